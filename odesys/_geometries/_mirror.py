@@ -170,7 +170,9 @@ class Mirror(Geometry):
             return list(matrix.inv() * (sp.Matrix(duals) + offset))
         formulas = []
         bounds = zip(self._domain.lower, self._domain.upper, strict=True)
-        for x, slope, w, (low, high) in zip(self._symbols, self._slopes, duals, bounds, strict=True):
+        for x, slope, w, (low, high) in zip(
+            self._symbols, self._slopes, duals, bounds, strict=True
+        ):
             solved, values = invert_real(slope, w, x)
             roots = [root for group in values.atoms(sp.FiniteSet) for root in group]
             if solved != x or len(roots) != 1:
@@ -198,7 +200,11 @@ class Mirror(Geometry):
                     trial = z + step
                     new = self._gradient(trial) - w
                     inside = np.all((lower < trial) & (trial < upper))
-                    if inside and new @ new < residual @ residual and np.isfinite(self.value(trial)):
+                    if (
+                        inside
+                        and new @ new < residual @ residual
+                        and np.isfinite(self.value(trial))
+                    ):
                         break
                     step /= 2
                 else:

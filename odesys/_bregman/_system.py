@@ -1,0 +1,168 @@
+"""The Bregman flow as an engine sees it: its start, its field and its rows."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import InputError
+from .._system import System
+from ._equations import CEILING, STILL, rates
+from ._tracing import trace
+
+if TYPE_CHECKING:
+    from ._flow import BregmanFlow
+
+_EPS = np.finfo(float).eps
+
+
+class LogMarginSystem(System):
+    """The system of `_equations`. Its clock is the weight A, or t for a user's schedule."""
+
+    flow: "BregmanFlow"
+    uniform = False
+
+    def __init__(self, flow: "BregmanFlow", span: tuple[float, float], state: Array) -> None:
+        n, m = flow.problem.n, flow.problem.m
+        self._x, self._w = slice(1, 1 + n), slice(1 + n, 1 + 2 * n)
+        self._logs, self._sums = slice(1 + 2 * n, 1 + 2 * n + m), slice(1 + 2 * n + m, None)
+        self._span = span
+        weight = float(flow.schedule.weight(span[0]))
+        logs = np.log(flow._margins(state[:n], weight))
+        super().__init__(flow, np.concatenate([[flow._clock(span[0])], state, logs, np.zeros(m)]))
+        if weight == 0:
+            self.start = self._series()
+        self.program, self.constants = trace(flow) or (None, self.constants)
+
+    def _series(self) -> Array:
+        """Step off the singular point A = 0, so little that the O(A²) terms are lost in rounding."""
+        flow, x, w = self.flow, self.origin[self._x], self.origin[self._w]
+        force = flow._barrier_gradient(x, 0.0)
+        margins = flow._margins(x, 0.0)
+        scale = 1 + np.abs(force).max() + np.abs(flow.problem.constraints(x)).max(initial=0)
+        scale *= 1 + np.abs(1 / margins).max(initial=0)
+        clock = self._clock_below(1e-12 / scale)
+        pull, push, weight, weight_rate = self._schedule(clock)
+        lead = push / weight_rate  # e^α/β'
+        w = w - lead * weight * force
+        x = x + lead / (1 + lead) * (flow.geometry.mirror(w) - x)
+        logs = np.log(flow._margins(x, weight))
+        return np.concatenate([[clock], x, w, logs, (clock - self.origin[0]) / margins])
+
+    def _clock_below(self, weight: float) -> float:
+        """Find a reading of the clock at which A is positive and at most `weight`."""
+        if self.flow._runs_on_weight:
+            return weight
+        first, last = self._span
+        times = first + (last - first) * 0.5 ** np.arange(1, 1000)
+        weights = self.flow.schedule.weight(times)
+        good = (weights > 0) & (weights <= weight) & (times - first > 1e3 * _EPS * abs(first))
+        if not good.any():
+            raise InputError(
+                f"The weight of {self.flow.schedule!r} leaves 0 too abruptly to start at "
+                f"t = {first:g}; start a little later."
+            )
+        return times[np.argmax(good)]
+
+    def _schedule(self, clock: float) -> tuple[float, float, float, float]:
+        """Give e^α, e^(α+β), A and the rate of A, the rates per unit of the clock."""
+        if self.flow._runs_on_weight:
+            return 1 / clock, 1.0, clock, 1.0
+        weight, pull, weight_rate, _ = self.flow.schedule._program(np.array([clock]))
+        return pull, pull * weight, weight, weight_rate
+
+    def field(self, y: Array) -> Array:
+        if self.program is not None:
+            return self.program(y, self.constants)
+        problem, geometry = self.flow.problem, self.flow.geometry
+        x, logs = y[self._x], y[self._logs]
+        pull, push, weight, weight_rate = self._schedule(y[0])
+        c = self.flow.barrier.parameters(weight)[0]
+        pace = pull, push, c, weight_rate if self.flow._is_moving else 0.0
+        excess = -logs.min(initial=-CEILING) - CEILING
+        pressure = np.exp(-excess - logs)
+        z, jacobian = geometry.mirror(y[self._w]), problem.jacobian(x)
+        v = z - x
+        du, dx, dw, dl, ds = rates(
+            pace,
+            (math.exp(-excess), pressure),
+            v,
+            problem.gradient(x),
+            problem.constraints(x),
+            pressure @ jacobian,
+            jacobian @ v,
+        )
+        return np.concatenate([[du], dx, geometry._gauge(z, dw), dl, ds])
+
+    def first_step(self, y: Array) -> float | None:
+        # Near A = 0 a step must be short beside A, which no look at the field reveals.
+        pull = self._schedule(y[0])[0]
+        return min(0.01 * STILL / pull, 1e-3) if pull > 0 else 1e-3
+
+    def time(self, clock: Any) -> Any:
+        return self.flow.schedule._inverse(clock) if self.flow._runs_on_weight else clock  # type: ignore[attr-defined]
+
+    def work(self, clock: float) -> float:
+        if self.flow._runs_on_weight:
+            return clock
+        return clock + float(self.flow.schedule.weight(clock))
+
+    def positions(self, states: Array) -> Array:
+        return states[:, self._x]
+
+    def observe(self, t: Array, states: Array) -> dict[str, Array]:
+        weight, logs = self.flow.schedule.weight(t), states[:, self._logs]
+        elapsed = states[:, :1] - self.origin[0]
+        with np.errstate(all="ignore"):
+            means = np.where(elapsed > 0, states[:, self._sums] / elapsed, np.exp(-logs))
+        return {
+            "x": self._settle(states[:, self._x], weight),
+            "w": states[:, self._w],
+            "weight": weight,
+            "log_margin": logs,
+            "multipliers": np.maximum(means, 0.0),
+        }
+
+    def _settle(self, x: Array, weight: Array) -> Array:
+        """Put rows that integration error left on or over a wall just inside it.
+
+        In a deep bounce the true X is nearer to the wall than any tolerance. The move is
+        no larger than the error, and keeps gᵢ < s and the domain true of every row.
+        """
+        flow, problem = self.flow, self.flow.problem
+        x = x.copy()
+        domain = flow.geometry.domain(problem.n)
+        np.clip(x, domain.lower, domain.upper, out=x)
+        c, cs = flow.barrier.parameters(weight)
+        with np.errstate(divide="ignore"):
+            slack = np.broadcast_to(np.divide(cs, c), weight.shape)
+        rows = np.arange(len(x))
+        for attempt in range(12):
+            room = 2.0**attempt * 8 * _EPS * (1 + np.abs(x[rows]).max(axis=1))
+            excess = problem.constraints(x[rows]) - slack[rows, None]
+            over = (excess > -room[:, None] / 2.0 ** (attempt + 1)).any(axis=1)
+            rows = rows[over]
+            if not rows.size:
+                break
+            for row, miss, gap in zip(rows, excess[over], room[over], strict=True):
+                pick = np.zeros(problem.m)
+                pick[np.argmax(miss)] = 1.0
+                normal = flow.geometry._tangent(pick @ problem.jacobian(x[row]))
+                if (square := normal @ normal) > 0:
+                    move = (miss.max() + gap * (1 + math.sqrt(square))) / square * normal
+                    x[row] = flow.geometry.project(x[row] - move)
+        return x
+
+    def drift(self, states: Array) -> float:
+        if not self.flow.problem.m:
+            return 0.0
+        clock = states[:, 0]
+        weight = clock if self.flow._runs_on_weight else self.flow.schedule.weight(clock)
+        margins = self.flow._margins(states[:, self._x], weight)
+        with np.errstate(all="ignore"):
+            drift = np.abs(np.exp(states[:, self._logs]) - margins) / (1 + np.abs(margins))
+        return float(np.fmin(drift, math.inf).max())
+
+    def depth(self, states: Array) -> Array:
+        return -states[:, self._logs].min(axis=1, initial=np.inf)

@@ -1,0 +1,129 @@
+"""The log-margin equations of a problem given as formulas, as one scalar program."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+
+from .._arrays import Array
+from .._codegen import Program, share
+from .._geometries import Geometry
+from .._schedules import TIME
+from ._equations import CEILING, rates
+
+if TYPE_CHECKING:
+    from ._flow import BregmanFlow
+
+_BARRIER = sp.Dummy("c", positive=True)
+
+
+@lru_cache(maxsize=4096)
+def _symbol(role: str, index: int) -> sp.Symbol:
+    """Give the same symbol each time, so that equal structures share one program."""
+    return sp.Dummy(f"{role}{index:06}", real=True)
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The mirror map and the pace, with their numbers lifted out as constants.
+
+    A new radius or schedule constant then needs no new program.
+    """
+
+    duals: tuple[sp.Symbol, ...]
+    mirror: tuple[sp.Expr, ...]
+    pace: tuple[sp.Expr, ...]
+    constants: tuple[sp.Symbol, ...]
+
+
+def symbolic_parts(flow: "BregmanFlow", n: int) -> tuple[Parts, Array] | None:
+    """Write the pace in TIME, and the mirror map unless `n` is 0; None if it has no formula."""
+    duals = tuple(_symbol("w", index) for index in range(n))
+    mirror = flow.geometry.symbolic_mirror(duals) if n else []
+    if mirror is None:
+        return None
+    values = [float(flow.barrier.parameters(1.0)[0])]
+
+    def lift(expr: sp.Basic) -> sp.Basic:
+        if expr.is_Number and expr != -1:
+            values.append(float(expr))
+            return _symbol("k", len(values) - 1)
+        if expr.is_Pow and expr.exp in (-1, 2, sp.S.Half):
+            return lift(expr.base) ** expr.exp
+        if isinstance(expr, sp.Max | sp.Min):
+            return expr.func(*map(lift, expr.args), evaluate=False)
+        return expr.func(*map(lift, expr.args)) if expr.args else expr
+
+    if flow._runs_on_weight:
+        weight, pull, weight_rate = TIME, 1 / TIME, sp.S.One
+    else:
+        weight, pull, weight_rate = map(lift, flow.schedule._formulas)
+    barrier = (weight, weight_rate) if flow._is_moving else (_BARRIER, sp.S.Zero)
+    mirror = [lift(z) for z in mirror]
+    constants = (_BARRIER, *(_symbol("k", index) for index in range(1, len(values))))
+    return Parts(duals, tuple(mirror), (pull, pull * weight, *barrier), constants), np.array(values)
+
+
+def trace(flow: "BregmanFlow") -> tuple[Program, Array] | None:
+    """Give the program of a flow and its constants, if all its parts have formulas."""
+    formulas = flow.problem._formulas
+    found = formulas and symbolic_parts(flow, flow.problem.n)
+    if not (formulas and found):
+        return None
+    expressions = (formulas.gradient, formulas.constraints, *formulas.jacobian)
+    symbols = tuple(formulas.symbols), tuple(formulas.parameters)
+    program = _program(*symbols, expressions, found[0], _Gauge(flow.geometry))
+    return program, np.concatenate([formulas.values, found[1]])
+
+
+class _Gauge:
+    """A geometry as a cache key: its gauge depends on its class alone."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.apply, self._kind = geometry._gauge, type(geometry)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Gauge) and self._kind is other._kind
+
+    def __hash__(self) -> int:
+        return hash(self._kind)
+
+
+@lru_cache(maxsize=64)
+def _program(
+    x: tuple[sp.Symbol, ...],
+    parameters: tuple[sp.Symbol, ...],
+    expressions: tuple[tuple[sp.Expr, ...], ...],
+    parts: Parts,
+    gauge: _Gauge,
+) -> Program:
+    n, m = len(x), len(expressions[1])
+    clock = _symbol("u", 0)  # a problem may have a variable called t
+    logs, sums = ([_symbol(role, i) for i in range(m)] for role in "ls")
+    pace = [entry.xreplace({TIME: clock}) for entry in parts.pace]
+    flat, assignments = share([*(e for group in expressions for e in group), *parts.mirror])
+
+    def name(values: Sequence[Any]) -> Any:
+        """Bind values to symbols, so that sympy neither repeats nor rearranges them."""
+        named = np.empty(len(values), dtype=object)
+        for index, value in enumerate(map(sp.S, values)):
+            named[index] = value if value.is_Atom else _symbol("v", len(assignments))
+            if not value.is_Atom:
+                assignments.append((named[index], value))
+        return named
+
+    gradient, g, jacobian, z = np.split(name(flat), np.cumsum([n, m, m * n]))
+    jacobian = jacobian.reshape(m, n)
+    excess = name([sp.Max(0, *[-log - CEILING for log in logs], evaluate=False)])[0]
+    # The branch keeps the rare shift off the common path.
+    unit = name([sp.Piecewise((1, excess <= 0), (sp.exp(-excess), True))])[0]
+    pressure = name([sp.exp(-log - excess) for log in logs])
+    v = name(z - np.array(x, dtype=object))
+    force, slope = name(pressure @ jacobian), name(jacobian @ v)
+    du, dx, dw, dl, ds = rates(tuple(pace), (unit, pressure), v, gradient, g, force, slope)
+    outputs, more = share([du, *dx, *gauge.apply(z, dw), *dl, *ds])
+    state = [clock, *x, *parts.duals, *logs, *sums]
+    return Program([state, [*parameters, *parts.constants]], outputs, [*assignments, *more])

@@ -1,0 +1,77 @@
+"""A forecast of the work left, so that a hopeless run ends at once."""
+
+import math
+import time
+
+from .._errors import BudgetError
+from .._system import System
+from ._settings import Settings
+
+_PATIENCE = 2.0  # seconds before a forecast is trusted
+_FEWEST_STEPS = 200
+
+
+class Budget:
+    """Fits steps ∝ work^q to the run so far, and holds the forecast against the limits."""
+
+    def __init__(self, system: System, settings: Settings, first: float, end: float) -> None:
+        self._system, self._settings = system, settings
+        self._first, self._end = first, end
+        self._began = time.monotonic()
+        self._clock = first
+        self._marks = [(0, 0.0), (0, 0.0)]  # (steps, work), each at least twice the steps before
+        self._work = 0.0
+        self._total = self._work_at(end)
+        self.steps = 0
+
+    @property
+    def seconds(self) -> float:
+        """The time spent so far."""
+        return time.monotonic() - self._began
+
+    def spend(self, steps: int, clock: float) -> None:
+        """Count steps that ended at `clock`, and raise if the end is out of reach."""
+        self.steps += steps
+        self._clock, self._work = clock, self._work_at(clock)
+        if self.steps >= 2 * self._marks[1][0]:
+            self._marks = [self._marks[1], (self.steps, self._work)]
+        limit, seconds = self._settings.max_steps, self.seconds
+        if limit is not None and self.steps >= limit:
+            raise BudgetError(
+                f"The run used its {limit} steps and reached t = {self._system.time(clock):.6g}; "
+                "raise max_steps or shorten t_span."
+            )
+        allowed = self._settings.max_seconds
+        trusted = seconds > _PATIENCE and self.steps >= _FEWEST_STEPS
+        if seconds > allowed or (trusted and seconds > allowed * self.fraction()):
+            raise BudgetError(self._explain(seconds, allowed))
+
+    def fraction(self) -> float:
+        """Estimate the fraction of all steps that has been taken."""
+        return min(max(self._work, 0.0) / self._total, 1.0) ** self._exponent()
+
+    def _work_at(self, clock: float) -> float:
+        return float(self._system.work(clock) - self._system.work(self._first))
+
+    def _exponent(self) -> float:
+        steps, work = self._marks[0]
+        if not (steps and 0 < work < self._work):
+            return 1.0
+        return min(math.log(self.steps / steps) / math.log(self._work / work), 1.0)
+
+    def _explain(self, seconds: float, allowed: float) -> str:
+        # A tenth is held back, so that the time named here is accepted when it is tried.
+        reach = self._work * math.exp(
+            min(math.log(0.9 * allowed / seconds) / self._exponent(), 700)
+        )
+        low, high = self._clock, min(self._end, 1e308)
+        for _ in range(1200):
+            middle = low / 2 + high / 2
+            low, high = (middle, high) if self._work_at(middle) <= reach else (low, middle)
+        fraction, time_of = self.fraction(), self._system.time
+        need = f"about {seconds / fraction:.2g} s" if fraction > 1e-200 else "for ever"
+        return (
+            f"The run cannot finish: it would take {need}, and max_seconds is {allowed:g}. About "
+            f"t = {time_of(low):.3g} can be reached in that time; shorten t_span, or raise "
+            f"max_seconds. The part up to t = {time_of(self._clock):.4g} is in this error's .partial."
+        )
