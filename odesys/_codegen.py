@@ -5,15 +5,16 @@ so nothing that a user wrote reaches the source.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import scipy.special
 import sympy as sp
-from sympy.printing.precedence import precedence
+from sympy.core.function import AppliedUndef
 from sympy.printing.pycode import PythonCodePrinter
 
 from ._arrays import Array
@@ -32,12 +33,36 @@ _ARRAY_NAMES = {
 }
 
 
+def exponential_terms(total: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Write a sum such as 1 + 2 exp(u) as pairs (c, u) with c > 0; give none for other sums."""
+    terms = []
+    for term in total.args if total.is_Add else ():
+        coefficient, rest = term.as_coeff_Mul()
+        factors = () if rest is sp.S.One else sp.Mul.make_args(rest)
+        if not (coefficient > 0 and all(isinstance(factor, sp.exp) for factor in factors)):
+            return []
+        terms.append((coefficient, sp.Add(*[factor.args[0] for factor in factors])))
+    return terms
+
+
+class _LogSumExp(sp.Function):
+    """log(exp(u1) + exp(u2) + ...), kept whole so that it can be printed without overflow."""
+
+
+def _without_overflow(expr: sp.Basic) -> sp.Basic:
+    if not isinstance(expr, sp.log) or not (terms := exponential_terms(expr.args[0])):
+        return expr
+    return _LogSumExp(*[u if c == 1 else u + math.log(c) for c, u in terms], evaluate=False)
+
+
 class _Printer(PythonCodePrinter):
     """Prints for floats, in the subset of Python that numba compiles."""
 
     def __init__(self, names: dict[sp.Symbol, str]) -> None:
         super().__init__()
         self._names = names
+        self._guarded = 0
+        self.lines: list[str] = []
 
     def _print(self, expr: Any, **kwargs: Any) -> str:
         if isinstance(expr, sp.Symbol):
@@ -57,14 +82,19 @@ class _Printer(PythonCodePrinter):
             return f"({joint.join(map(self._print, expr.args))})"
         if isinstance(expr, sp.Piecewise):
             code = "nan"
+            self._guarded += 1
             for value, condition in reversed(expr.args):
                 branch = self._print(value)
                 code = branch if condition is sp.true else self._choice(condition, branch, code)
+            self._guarded -= 1
             return code
         return self._call(expr)
 
     def _call(self, expr: sp.Basic) -> str:
+        expr = _without_overflow(expr)
         name = type(expr).__name__
+        if isinstance(expr, _LogSumExp):
+            return self._log_sum_exp([self._print(argument) for argument in expr.args])
         if isinstance(expr, sp.ITE | sp.Not):
             return self._print(expr.to_nnf())
         if isinstance(expr, sp.DiracDelta):
@@ -74,18 +104,31 @@ class _Printer(PythonCodePrinter):
         if isinstance(expr, sp.sign):
             return self._step(expr.args[0], ("-1.0", "0.0", "1.0"))
         if isinstance(expr, sp.Max | sp.Min):
-            code, *rest = map(self._print, expr.args)
-            for other in rest:
-                code = f"{name.lower()}({code}, {other})"
-            return code
+            # Numbers last, because Python's max(0, nan) is 0 but max(nan, 0) is nan.
+            arguments = sorted(expr.args, key=lambda argument: argument.is_Number)
+            return _paired(name.lower(), [self._print(argument) for argument in arguments])
         if isinstance(expr, sp.Abs):
             return f"abs({self._print(expr.args[0])})"
-        if name not in FUNCTIONS or isinstance(expr, sp.core.function.AppliedUndef):
+        if name not in FUNCTIONS or isinstance(expr, AppliedUndef):
             raise InputError(
                 f"{expr} cannot be evaluated as a real number; write it with "
                 f"{', '.join(FUNCTIONS)}, Abs, Max, Min or Piecewise."
             )
         return f"{name}({', '.join(map(self._print, expr.args))})"
+
+    def _log_sum_exp(self, exponents: list[str]) -> str:
+        top = _paired("max", exponents)
+        if len(exponents) == 2:
+            return f"({top} + log1p(exp(-abs({exponents[0]} - ({exponents[1]})))))"
+        name = self._temporary(top)
+        return f"({name} + log({_summed([f'exp({u} - {name})' for u in exponents])}))"
+
+    def _temporary(self, code: str) -> str:
+        """Give a name for `code` if it can be computed ahead, and else the code itself."""
+        if self._guarded:
+            return code
+        self.lines.append(f"t{len(self.lines)} = {code}")
+        return f"t{len(self.lines) - 1}"
 
     def _step(self, argument: sp.Expr, values: tuple[str, str, str]) -> str:
         above = self._choice(sp.Gt(argument, 0, evaluate=False), values[2], values[1])
@@ -95,11 +138,17 @@ class _Printer(PythonCodePrinter):
         return f"({yes} if {self._print(condition)} else {no})"
 
     def _print_Add(self, expr: sp.Add, order: Any = None) -> str:
-        # Grouped, because Python's compiler recurses once for each term of a flat sum.
-        terms = [self._print(term) for term in expr.args]
-        while len(terms) > 32:
-            terms = [f"({' + '.join(terms[i : i + 32])})" for i in range(0, len(terms), 32)]
-        return " + ".join(terms).replace("+ -", "- ")
+        return _summed([self._print(term) for term in expr.args])
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        above, below = [], []
+        for factor in expr.args:
+            inverse = factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative
+            if inverse:
+                factor = sp.Pow(factor.base, -factor.exp, evaluate=False)
+            code = self._print(factor)
+            (below if inverse else above).append(f"({code})" if factor.is_Add else code)
+        return "/".join(["*".join(above) or "1.0", *below])
 
     def _print_Pow(self, expr: sp.Pow, rational: bool = False) -> str:
         base, exponent = expr.args
@@ -108,10 +157,25 @@ class _Printer(PythonCodePrinter):
         if exponent == sp.S.Half:
             return f"sqrt({self._print(base)})"
         if exponent.is_Integer and exponent < 64:
-            power = "" if exponent == 1 else f"**{exponent}"
-            return f"{self.parenthesize(base, precedence(expr), strict=False)}{power}"
+            code = self._print(base) if base.is_Symbol else f"({self._print(base)})"
+            return code if exponent == 1 else f"{code}**{exponent}"
         # Python's ** would give a complex number for a negative base.
         return f"pow({self._print(base)}, {self._print(exponent)})"
+
+
+def _summed(terms: list[str]) -> str:
+    # Grouped, because Python's compiler recurses once for each term of a flat sum.
+    while len(terms) > 32:
+        terms = [f"({' + '.join(terms[i : i + 32])})" for i in range(0, len(terms), 32)]
+    return " + ".join(terms).replace("+ -", "- ")
+
+
+def _paired(function: str, arguments: list[str]) -> str:
+    if len(arguments) == 1:
+        return arguments[0]
+    half = len(arguments) // 2
+    first, second = _paired(function, arguments[:half]), _paired(function, arguments[half:])
+    return f"{function}({first}, {second})"
 
 
 class _ArrayPrinter(_Printer):
@@ -182,7 +246,7 @@ class Program:
     def _lines(self, kind: type[_Printer]) -> tuple[list[str], list[str]]:
         names: dict[sp.Symbol, str] = {}
         printer = kind(names)
-        lines = []
+        lines = printer.lines
 
         def assign(symbol: sp.Symbol, code: str) -> None:
             names[symbol] = f"v{len(names)}"
@@ -192,8 +256,8 @@ class Program:
             for index, symbol in enumerate(symbols):
                 assign(symbol, f"a{group}[{index}]")
         for symbol, value in self.assignments:
-            assign(symbol, printer._print(sp.S(value)))
-        return lines, [printer._print(sp.S(output)) for output in self.outputs]
+            assign(symbol, printer._print(sp.sympify(value, strict=True)))
+        return lines, [printer._print(sp.sympify(output, strict=True)) for output in self.outputs]
 
     def _definition(self, body: Iterable[str], *more: str) -> str:
         arguments = [*(f"a{group}" for group in range(len(self.arguments))), *more]
@@ -210,11 +274,41 @@ def _define(source: str, vectorized: bool) -> Callable[..., list[Any]]:
     return namespace["program"]
 
 
+def check_printable(expr: sp.Expr) -> None:
+    """Refuse now an expression that a Program would refuse when first called."""
+    _Printer(dict.fromkeys(expr.free_symbols, "v"))._print(expr)
+
+
 def share(expressions: Iterable[sp.Expr]) -> tuple[list[sp.Expr], list[tuple[sp.Symbol, sp.Expr]]]:
-    """Pull out common subexpressions; give the `outputs` and `assignments` of a Program."""
-    # A common subexpression must not be hoisted out of the branch that guards it.
-    expressions = [sp.S(expression) for expression in expressions]
-    if any(expression.has(sp.Piecewise) for expression in expressions):
-        return expressions, []
-    assignments, outputs = sp.cse(expressions, sp.numbered_symbols(cls=sp.Dummy), order="none")
-    return outputs, assignments
+    """Pull out common subexpressions; give the `outputs` and `assignments` of a Program.
+
+    Unlike ``sympy.cse`` this takes linear time, and leaves each Piecewise whole, so that nothing is
+    computed outside the branch that guards it.
+    """
+    expressions = [sp.sympify(expression, strict=True) for expression in expressions]
+    uses: Counter[sp.Basic] = Counter()
+    assignments: list[tuple[sp.Symbol, sp.Expr]] = []
+
+    def parts(expr: sp.Basic) -> tuple[sp.Basic, ...]:
+        whole = isinstance(expr, sp.Piecewise | AppliedUndef)
+        known = isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.Max | sp.Min)
+        return _without_overflow(expr).args if known and not whole else ()
+
+    pending = list(expressions)
+    while pending:
+        expr = pending.pop()
+        uses[expr] += 1
+        pending.extend(parts(expr) if uses[expr] == 1 else ())
+
+    @cache
+    def rebuild(expr: sp.Basic) -> sp.Basic:
+        result, old = _without_overflow(expr), parts(expr)
+        new = tuple(map(rebuild, old))
+        if any(a is not b for a, b in zip(new, old, strict=True)):
+            result = result.func(*new, evaluate=False)
+        if uses[expr] == 1 or expr.is_Atom:
+            return result
+        assignments.append((sp.Dummy(), result))
+        return assignments[-1][0]
+
+    return [rebuild(expression) for expression in expressions], assignments

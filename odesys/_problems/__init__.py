@@ -1,0 +1,5 @@
+"""Problems from formulas, matrices and callables, behind one interface."""
+
+from .problem import Problem
+
+__all__ = ["Problem"]

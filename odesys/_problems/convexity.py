@@ -1,0 +1,142 @@
+"""Evidence that a function is not convex. Rounding alone must never count as evidence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from .._arrays import Array, listing
+from .formulas import FormulaModel
+from .matrices import MatrixModel
+from .model import Matrix, Model, dense
+from .structure import probe_points
+
+_DENSE_SIZE = 600
+_CURVATURE_SIZE = 12
+_LANCZOS_STEPS = 50
+# Matrices often come from files that keep six digits; formulas are exact.
+_DATA_ROUNDING, _FORMULA_ROUNDING = 5e-6, 1e-10
+
+
+def is_cheap(model: Model) -> bool:
+    """Tell whether the quadratic rows can be judged in a moment."""
+    if isinstance(model, MatrixModel):
+        return model.matrices.P.size <= _DENSE_SIZE**2
+    return len(model.variables) <= 100
+
+
+def quadratic_findings(model: Model) -> dict[int, str]:
+    """Find the quadratic rows of (f, g_1, ..., g_m) whose Hessian has a negative eigenvalue."""
+    rounding = _FORMULA_ROUNDING if isinstance(model, FormulaModel) else _DATA_ROUNDING
+    return {
+        row: f"{_subject(model, row)} is not convex: its Hessian has a negative eigenvalue."
+        for row, hessian in model.quadratics()
+        if _is_indefinite(hessian, rounding)
+    }
+
+
+@np.errstate(all="ignore")
+def local_findings(model: Model, points: Array | None) -> dict[int, str]:
+    """Find the other rows that lie above a chord near or between `points`."""
+    rows = np.array(model.curved(), dtype=int)
+    if rows.size == 0:
+        return {}
+    if points is None:
+        points = probe_points(model.structure.lower, model.structure.upper, 16)
+    points = points[np.isfinite(points).all(axis=1)]
+    findings: dict[int, str] = {}
+    for a, b in _chords(model, rows, points):
+        for row in rows[_above_chord(model, rows, a, b)].tolist():
+            place = listing([f"{coordinate:.4g}" for coordinate in (a + b) / 2], 6)
+            findings.setdefault(row, f"{_subject(model, row)} is not convex near x = ({place}).")
+    return dict(sorted(findings.items()))
+
+
+def _subject(model: Model, row: int) -> str:
+    return f"The constraint {model.labels[row - 1]}" if row else "The objective"
+
+
+@np.errstate(all="ignore")
+def _is_indefinite(H: Matrix, rounding: float) -> bool:
+    largest = abs(H).max()
+    if not 0 < largest < np.inf:
+        return False
+    # A unit diagonal keeps the signs of the eigenvalues, and lets small variables count.
+    scale = np.maximum(abs(H.diagonal()) / largest, 1e-8) ** -0.5
+    H = H / largest * scale * scale[:, None]
+    sums = abs(H).sum(axis=1)
+    tolerance = rounding * sums.max()
+    if (2 * H.diagonal() - sums).min() >= -tolerance:
+        return False
+    if H.diagonal().min() < -tolerance:
+        return True
+    used = np.flatnonzero(sums)
+    H = scipy.sparse.csr_array(H) if scipy.sparse.issparse(H) else H
+    if used.size <= _DENSE_SIZE:
+        return bool(np.linalg.eigvalsh(dense(H[used][:, used]))[0] < -tolerance)
+    return _least_ritz_value(H) < -tolerance
+
+
+def _least_ritz_value(H: Matrix) -> float:
+    """Bound the least eigenvalue from above by Lanczos steps, a fixed number of them."""
+    v = np.random.default_rng(0).normal(size=H.shape[0])
+    v, previous = v / np.linalg.norm(v), np.zeros_like(v)
+    alphas, betas = [], [0.0]
+    for _ in range(_LANCZOS_STEPS):
+        w = H @ v - betas[-1] * previous
+        alphas.append(w @ v)
+        w -= alphas[-1] * v
+        betas.append(float(np.linalg.norm(w)))
+        if betas[-1] < 1e-10:
+            break
+        v, previous = w / betas[-1], v
+    return float(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[1:-1])[0])
+
+
+def _values(model: Model, rows: Array, x: Array) -> Array:
+    if rows[-1] == 0:
+        return np.array([model.objective(x)])
+    return np.append(model.objective(x), model.constraints(x))[rows]
+
+
+def _gradients(model: Model, rows: Array, x: Array) -> Matrix:
+    if rows[-1] == 0:
+        return model.gradient(x)[None]
+    jacobian = model.jacobian(x)
+    if scipy.sparse.issparse(jacobian):
+        first = scipy.sparse.csr_array(model.gradient(x)[None])
+        return scipy.sparse.vstack([first, jacobian], format="csr")[rows]
+    return np.concatenate([model.gradient(x)[None], jacobian])[rows]
+
+
+def _chords(model: Model, rows: Array, points: Array) -> Iterator[tuple[Array, Array]]:
+    """Join successive points and, in few variables, follow each negative curvature."""
+    yield from zip(points[:-1], points[1:], strict=True)
+    if points.shape[1] > _CURVATURE_SIZE:
+        return
+    for x in points:
+        reach = np.maximum(abs(x), 1e-2)
+        ahead = np.array([dense(_gradients(model, rows, y)) for y in x + 1e-6 * np.diag(reach)])
+        hessians = ((ahead - dense(_gradients(model, rows, x))) * reach).swapaxes(0, 1)
+        hessians = np.nan_to_num(hessians + hessians.swapaxes(1, 2), posinf=0, neginf=0)
+        values, vectors = np.linalg.eigh(hessians)
+        for k in np.flatnonzero(values[:, 0] < -1e-4 * abs(values[:, -1])):
+            for length in (0.3, 0.01):
+                step = length * reach * vectors[k, :, 0]
+                yield x - step, x + step
+
+
+def _above_chord(model: Model, rows: Array, a: Array, b: Array) -> Array:
+    """Tell which rows fail the midpoint inequality, where their gradients agree that they do."""
+    left, middle, right = (_values(model, rows, x) for x in (a, (a + b) / 2, b))
+    excess = middle - (left + right) / 2
+    above = np.isfinite(excess) & (excess > 1e-10 * (abs(left) + abs(right)))
+    if above.any():
+        first, last = _gradients(model, rows, a), _gradients(model, rows, b)
+        slopes = abs(first) + abs(last)
+        above &= excess > 1e-10 * (slopes @ (abs(a) + abs(b)))
+        # For a convex function each tangent lies below the other end.
+        gap = np.minimum(right - left - first @ (b - a), left - right - last @ (a - b))
+        above &= (gap < -excess / 2) & ((last - first) @ (b - a) < -1e-7 * (slopes @ abs(b - a)))
+    return above

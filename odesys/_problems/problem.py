@@ -1,0 +1,369 @@
+"""The one class for every kind of problem."""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from .._arrays import Array, as_point, as_vector, listing
+from .._errors import InputError, NonconvexWarning, NotAvailableError
+from . import convexity, display
+from .callables import CallableModel
+from .formulas import Code, FormulaModel, Formulas
+from .gradient_check import GradientCheck, check_gradients
+from .matrices import Matrices, MatrixModel, read_qp
+from .model import Matrix, Model, frozen, numbered
+from .statement import check_values, read_parameters, read_statement
+from .structure import Structure
+from .warn import warn
+
+if TYPE_CHECKING:
+    from .._geometries import Geometry
+    from .._newton import Optimum
+
+_FLOAT = np.dtype(float)
+
+
+class Problem:
+    """Minimize a convex f(x) subject to convex constraints g_i(x) <= 0.
+
+    Each constraint becomes a row of g, in the order given: ``a <= b`` is a - b, ``a >= b`` is
+    b - a, and a linear ``a == b`` is both. Finite bounds come last, the lower ones first.
+    Where f or g is undefined, the methods give NaN or inf and do not raise.
+
+    Parameters
+    ----------
+    objective : str or sympy expression
+    constraints : str, sympy relation, or a sequence of them
+        Such as ``"x2 - x1 <= 1"`` or ``"-5 <= x + y <= 2"``.
+    variables : sequence of str or Symbol, optional
+        The order of the coordinates. By default it is alphabetical, with x2 before x10.
+    parameters : mapping of name to float, optional
+        Names that stand for numbers; see `with_parameters`.
+    bounds : optional
+        A pair (lower, upper) for each variable, a dict of pairs by name, one pair for all, or
+        ``scipy.optimize.Bounds``. None or inf is no bound.
+    x_star : (n,) array_like, optional
+        The minimizer, if you know it. Otherwise it is computed when first needed.
+    name : str, optional
+
+    Warns
+    -----
+    NonconvexWarning
+        If a quadratic objective or constraint is not convex.
+
+    Examples
+    --------
+    >>> problem = Problem("x1^2/2 + 3(x2 - 1)^2/2", ["x2 - x1 <= 1"])
+    >>> problem.objective([2, 1]), problem.constraints([2, 1])
+    (2.0, array([-2.]))
+    """
+
+    def __init__(
+        self,
+        objective: Any,
+        constraints: Any = (),
+        *,
+        variables: Any = None,
+        parameters: Mapping[Any, float] | None = None,
+        bounds: Any = None,
+        x_star: Any = None,
+        name: str | None = None,
+    ) -> None:
+        model = read_statement(objective, constraints, variables, parameters, bounds)
+        self._adopt(model, x_star, name)._warn_early()
+
+    @classmethod
+    def from_qp(
+        cls,
+        P: Any,
+        q: Any,
+        G: Any = None,
+        h: Any = None,
+        A: Any = None,
+        b: Any = None,
+        lb: Any = None,
+        ub: Any = None,
+        constant: float = 0.0,
+        *,
+        variables: Any = None,
+        x_star: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """Minimize x'Px/2 + q'x + constant subject to Gx <= h, Ax = b and lb <= x <= ub.
+
+        If any matrix is sparse, the problem is.
+
+        Parameters
+        ----------
+        P : (n, n) array_like or sparse, or None for a linear program
+            Its symmetric part is used. A triangular P has two readings and is refused.
+        q : (n,) array_like
+        G, h : (k, n) array_like or sparse, and (k,) array_like, optional
+            Rows with h = inf are left out.
+        A, b : (e, n) array_like or sparse, and (e,) array_like, optional
+        lb, ub : float or (n,) array_like, optional
+        constant : float
+        variables, x_star, name : optional
+            As for `Problem`. The variables are x1 to xn, or the columns of a DataFrame P.
+        """
+        model = read_qp(P, q, G, h, A, b, lb, ub, constant, variables)
+        return cls.__new__(cls)._adopt(model, x_star, name)._warn_early()
+
+    @classmethod
+    def from_callables(
+        cls,
+        fun: Any,
+        jac: Any,
+        constraints: Any = (),
+        *,
+        hess: Any = None,
+        bounds: Any = None,
+        n: int | None = None,
+        variables: Any = None,
+        x_star: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """State a problem with Python functions, as for ``scipy.optimize.minimize``.
+
+        Parameters
+        ----------
+        fun : callable
+            Takes x of shape (n,), and gives a float.
+        jac : callable, True or None
+            Gives the gradient, shape (n,). True means that `fun` gives (value, gradient),
+            and None asks for central differences. See `check_gradients`.
+        constraints : LinearConstraint, NonlinearConstraint, Bounds, dict, or a sequence of them
+            As in scipy, a dict of type "ineq" means ``fun(x) >= 0``. Equalities must be linear.
+        hess : callable, optional
+            Gives the Hessian, (n, n) dense or sparse. By default, differences of the gradient.
+        n : int, optional
+            The number of variables. If nothing else tells it, the first point used does.
+        bounds, variables, x_star, name : optional
+            As for `Problem`.
+        """
+        model = CallableModel(fun, jac, hess, constraints, bounds, n, variables)
+        return cls.__new__(cls)._adopt(model, x_star, name)
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return len(self._model.variables)
+
+    @property
+    def m(self) -> int:
+        """The number of rows g_i; an equality has two."""
+        return len(self._model.labels)
+
+    @property
+    def variables(self) -> Sequence[str]:
+        """The names of the coordinates, in their order."""
+        return self._model.variables
+
+    @property
+    def labels(self) -> Sequence[str]:
+        """A short text for each row g_i."""
+        return self._model.labels
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The parameters' values, by name."""
+        formulas = self._formulas
+        names, values = (formulas.parameters, formulas.values.tolist()) if formulas else ((), ())
+        return MappingProxyType(dict(zip(map(str, names), values, strict=True)))
+
+    @property
+    def name(self) -> str | None:
+        """The name that was given, if any."""
+        return self._name
+
+    @property
+    def x_star(self) -> Array | None:
+        """The minimizer that was given, if any; `optimum` computes one."""
+        return self._x_star
+
+    def objective(self, x: Any) -> Any:
+        """Give f(x): a float for x of shape (n,), and shape (k,) for (k, n)."""
+        x = self._points(x, many=True)
+        return self._model.objective(x) if x.ndim == 1 else self._model.objective_rows(x)
+
+    def constraints(self, x: Any) -> Array:
+        """Give g(x): shape (m,) for x of shape (n,), and (k, m) for (k, n)."""
+        x = self._points(x, many=True)
+        return self._model.constraints(x) if x.ndim == 1 else self._model.constraint_rows(x)
+
+    def gradient(self, x: Any) -> Array:
+        """Give the gradient of f at x, shape (n,); at a kink, a subgradient."""
+        return self._model.gradient(self._points(x))
+
+    def jacobian(self, x: Any) -> Matrix:
+        """Give the Jacobian of g at x, shape (m, n); a csr_array if the problem is sparse."""
+        return self._model.jacobian(self._points(x))
+
+    def hessian(self, x: Any, multipliers: Any = None) -> Matrix:
+        """Give the Hessian of f + sum(multipliers * g) at x, shape (n, n), dense or sparse."""
+        x = self._points(x)
+        if multipliers is not None and getattr(multipliers, "shape", None) != (self.m,):
+            multipliers = as_vector(multipliers, "multipliers", self.m)
+        return self._model.hessian(x, multipliers)
+
+    def with_parameters(self, /, **values: float) -> Self:
+        """Give the problem with new values for some parameters, and without `x_star`.
+
+        Nothing is differentiated or compiled again.
+        """
+        new, model = read_parameters(values), self._model
+        if unknown := [name for name in new if name not in self.parameters]:
+            raise InputError(
+                f"The problem has no parameter {listing(unknown)}; "
+                f"it has {listing(list(self.parameters)) or 'none'}."
+            )
+        merged = {**self.parameters, **new}
+        if not isinstance(model, FormulaModel) or merged == self.parameters:
+            return self
+        model = FormulaModel(model.code, np.array(list(merged.values())), model.labels)
+        check_values(model)
+        return type(self).__new__(type(self))._adopt(model, None, self.name)._warn_early()
+
+    def optimum(self, geometry: "Geometry | None" = None) -> "Optimum":
+        """Give the minimizer `x`, its `value` and its `multipliers`, within a geometry's domain.
+
+        Raises
+        ------
+        InfeasibleError, UnboundedError, ConvergenceError
+        """
+        from .._newton import find_optimum
+
+        domain = None if geometry is None else geometry.domain(self.n)
+        if domain not in self._optima:
+            self._optima[domain] = find_optimum(self, geometry)
+        return self._optima[domain]
+
+    def check_convexity(self, points: Any = None) -> list[str]:
+        """Look for evidence that f or a g_i is not convex, and give a sentence for each found.
+
+        Quadratics are judged by their eigenvalues. Other functions are tried at and between
+        `points`, shape (k, n), so an empty list is no proof. The default is a few fixed points
+        within the bounds.
+        """
+        return list(self._findings(points).values())
+
+    def check_gradients(self, x: Any = None) -> GradientCheck:
+        """Compare the derivatives with differences at x, shape (n,), or at a point of its own.
+
+        The result is true if they agree, and prints as a table that names the worst entries.
+        """
+        return check_gradients(self._model, None if x is None else self._start(x, "x"))
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_latex_(self) -> str | None:
+        return display.as_latex(self)
+
+    @property
+    def _structure(self) -> Structure:
+        return self._model.structure
+
+    @property
+    def _formulas(self) -> Formulas | None:
+        return self._model.formulas if isinstance(self._model, FormulaModel) else None
+
+    @property
+    def _matrices(self) -> Matrices | None:
+        return self._model.matrices if isinstance(self._model, MatrixModel) else None
+
+    @property
+    def _has_size(self) -> bool:
+        return not isinstance(self._model, CallableModel) or self._model.has_size
+
+    def _adopt(self, model: Model, x_star: Any, name: str | None) -> Self:
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {name!r}.")
+        self._model, self._name = model, name
+        self._shape = (self.n,) if self._has_size else None
+        self._optima: dict[Any, Optimum] = {}
+        self._everywhere: dict[int, str] | None = None
+        self._warned: set[int] = set()
+        self._x_star = None if x_star is None else frozen(self._start(x_star, "x_star"))
+        return self
+
+    def _sized(self, n: int) -> Self:
+        """Fix the number of variables if it is still unknown."""
+        if isinstance(self._model, CallableModel) and not self._has_size:
+            self._model.fix_size(n)
+            self._shape = (n,)
+        return self
+
+    def _start(self, x0: Any, name: str = "x0") -> Array:
+        """Check a point from the user, and give it with shape (n,)."""
+        if not self._has_size:
+            self._sized(len(x0) if isinstance(x0, Mapping) else as_vector(x0, name).size)
+        point = as_point(x0, name, self.variables)
+        if isinstance(self._model, CallableModel):
+            self._model.lay_out(point)
+        return point
+
+    def _points(self, x: Any, many: bool = False) -> Array:
+        if type(x) is np.ndarray and x.shape == self._shape and x.dtype is _FLOAT:
+            return x
+        try:
+            raw = np.asarray(x)
+        except ValueError:
+            raw = np.asarray(None)
+        if raw.dtype.kind not in "fiu" or (hasattr(x, "iloc") and raw.ndim == 1):
+            return self._start(x, "x")
+        if hasattr(x, "columns") and self._has_size and set(self.variables) <= set(x.columns):
+            raw = np.asarray(x[list(self.variables)])
+        if not self._has_size:
+            self._start(raw[0] if many and raw.ndim == 2 and raw.shape[1] > 1 else raw, "x")
+        if raw.shape[-1:] == self._shape and raw.ndim <= 1 + many:
+            return raw.astype(float, copy=False)
+        return self._start(raw, "x")
+
+    def _findings(self, points: Any) -> dict[int, str]:
+        if self._everywhere is None:
+            self._everywhere = convexity.quadratic_findings(self._model)
+        if points is not None:
+            points = np.atleast_2d(self._points(points, many=True))
+        return {**self._everywhere, **convexity.local_findings(self._model, points)}
+
+    def _warn_if_nonconvex(self, points: Any) -> None:
+        """Warn of each function found not to be convex, once."""
+        for row, finding in self._findings(points).items():
+            if row not in self._warned:
+                warn(f"{finding} The guarantees do not hold.", NonconvexWarning)
+                self._warned.add(row)
+
+    def _warn_early(self) -> Self:
+        if convexity.is_cheap(self._model):
+            self._warn_if_nonconvex(np.empty((0, self.n)))
+        return self
+
+    def _arguments(self) -> dict[str, Any]:
+        """Give plain data, arrays and sympy objects from which `_rebuild` makes this problem."""
+        model = self._model
+        default = isinstance(model, MatrixModel) and not isinstance(model.variables, tuple)
+        variables = None if default else list(self.variables)
+        common = {"variables": variables, "x_star": self.x_star, "name": self.name}
+        if isinstance(model, MatrixModel):
+            layout = {"kept": model.kept, "equalities": model.equalities}
+            return {**vars(model.matrices), **layout, **common}
+        if isinstance(model, FormulaModel):
+            rows = {"rows": list(model.code.rows), "labels": list(model.labels)}
+            return {**rows, "parameters": dict(self.parameters), **common}
+        raise NotAvailableError("A problem made of Python functions cannot be written as data.")
+
+    @classmethod
+    def _rebuild(cls, *, variables: Any, x_star: Any, name: str | None, **parts: Any) -> Self:
+        model: Model
+        if "rows" in parts:
+            values = read_parameters(parts["parameters"])
+            code = Code(variables, list(values), parts["rows"])
+            model = FormulaModel(code, np.array(list(values.values())), parts["labels"])
+        else:
+            kept, equalities = np.asarray(parts.pop("kept"), np.intp), int(parts.pop("equalities"))
+            names = numbered(len(parts["q"])) if variables is None else tuple(variables)
+            model = MatrixModel(Matrices(**parts), names, kept, equalities)
+        return cls.__new__(cls)._adopt(model, x_star, name)

@@ -1,0 +1,192 @@
+"""From an objective and constraints as the user states them to rows g_i(x) <= 0."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from .._arrays import as_number, listing
+from .._codegen import check_printable
+from .._errors import InfeasibleError, InputError, OdesysWarning
+from .._text import Comparison, Reader, clean_name, natural_key
+from .formulas import Code, FormulaModel
+from .inputs import bound_label, bound_rows, read_bounds, read_variables
+from .warn import warn
+
+
+class _Row(NamedTuple):
+    formula: sp.Expr
+    label: str
+    equality: bool = False
+
+
+def read_statement(
+    objective: Any, constraints: Any, variables: Any, parameters: Any, bounds: Any
+) -> FormulaModel:
+    """Read the arguments of `Problem`."""
+    listed = None if variables is None else read_variables(variables)
+    values = read_parameters(parameters)
+    reader = Reader([*(listed or ()), *values])
+    f = reader.expression(objective, "the objective")
+    entries = list(_entries(constraints))
+    rows = [row for k, entry in enumerate(entries) for row in _read(reader, entry, k + 1)]
+    names = _order(reader.names(), listed, values)
+    symbols = [sp.Symbol(name, real=True) for name in names]
+    G, h = bound_rows(*read_bounds(bounds, names))
+    for i, sign, side in zip(G.indices, G.data, h.tolist(), strict=True):
+        formula = int(sign) * symbols[i] - reader.expression(side, "a bound")
+        rows.append(_Row(formula, bound_label(names[i], sign, side)))
+    formulas = [f, *(row.formula for row in rows)]
+    code = Code(names, list(values), formulas)
+    _check_formulas(code, rows)
+    model = FormulaModel(code, np.array(list(values.values())), [row.label for row in rows])
+    check_values(model)
+    _check_assumptions(reader.originals, model, any(entry is sp.true for entry in entries))
+    return model
+
+
+def read_parameters(parameters: Any) -> dict[str, float]:
+    """Give the parameters' values by name."""
+    if parameters is None:
+        return {}
+    if not hasattr(parameters, "items"):
+        raise InputError("parameters must give a value for each name, as in {'a': 2.0}.")
+    named = [(clean_name(key, "A parameter"), value) for key, value in parameters.items()]
+    if len(dict(named)) < len(named):
+        raise InputError("parameters gives one name two values.")
+    return {name: as_number(value, f"The parameter {name}") for name, value in named}
+
+
+def check_values(model: FormulaModel) -> None:
+    """Refuse parameters at which a constant is undefined or pieces do not meet."""
+    code = model.code
+    if code.parameters:
+        constants = list({part for row in code.rows for part in _constants(row, code)})
+        values = code.program(constants)(np.zeros(len(code.symbols)), model.values)
+        for k in np.flatnonzero(~np.isfinite(values))[:1]:
+            raise InputError(f"{constants[k]} has no finite value with these parameters.")
+    if any(row.has(sp.Piecewise) for row in code.rows):
+        model.structure  # noqa: B018
+
+
+def _constants(expr: sp.Basic, code: Code) -> Iterator[sp.Expr]:
+    if expr.is_Atom or isinstance(expr, sp.Piecewise):
+        return
+    if not code.derivatives.degree(expr):
+        yield expr
+    else:
+        for argument in expr.args:
+            yield from _constants(argument, code)
+
+
+def _entries(constraints: Any) -> Iterator[Any]:
+    if isinstance(constraints, sp.And):
+        yield from constraints.args
+    elif isinstance(constraints, set | frozenset):
+        yield from _entries(sorted(constraints, key=str))
+    elif isinstance(constraints, sp.Eq) and constraints.lhs.is_Matrix:
+        yield from map(sp.Eq, constraints.lhs.as_explicit(), constraints.rhs.as_explicit())
+    elif isinstance(constraints, Iterable) and not isinstance(constraints, str | bytes | Mapping):
+        for entry in constraints:
+            yield from _entries(entry)
+    elif constraints is not None:
+        yield constraints
+
+
+def _read(reader: Reader, entry: Any, number: int) -> Iterator[_Row]:
+    if isinstance(entry, bool | np.bool_ | sp.logic.boolalg.BooleanAtom):
+        python = "Python's == and != compare sympy expressions at once; write Eq(a, b) or text"
+        if not entry:
+            raise InfeasibleError(
+                f"Constraint {number} is False before any value is given, so nothing satisfies it. "
+                f"Check the assumptions of its symbols. {python}."
+            )
+        if entry is not sp.true:
+            warn(f"Constraint {number} is just True, and is left out. {python}.", OdesysWarning)
+        return
+    for comparison in reader.comparisons(entry, f"constraint {number}"):
+        yield from _rows(comparison)
+
+
+def _rows(comparison: Comparison) -> list[_Row]:
+    left, relation, right, left_text, right_text = comparison
+    label = f"{left_text} {relation} {right_text}"
+    g = right - left if relation == ">=" else left - right
+    if {left, right} & {sp.oo, -sp.oo}:
+        g = g if g is sp.nan else g.as_coeff_Add()[0]
+    if g.is_number:
+        if g is sp.nan or (g.evalf(chop=True) != 0 if relation == "==" else g.evalf(chop=True) > 0):
+            raise InfeasibleError(f"The constraint {label} never holds, whatever the variables are.")
+        return []
+    if relation == "==":
+        return [_Row(g, f"{label} (<=)", True), _Row(-g, f"{label} (>=)", True)]
+    return [_Row(g, label)]
+
+
+def _order(
+    used: set[str], listed: tuple[str, ...] | None, parameters: Mapping[str, float]
+) -> Sequence[str]:
+    found = sorted(used - set(parameters), key=natural_key)
+    names = found if listed is None else listed
+    if both := [name for name in names if name in parameters]:
+        raise InputError(f"{listing(both)} cannot be both a variable and a parameter.")
+    if missing := sorted(set(found) - set(names), key=natural_key):
+        euler = " Euler's number is exp(1)." * bool({"e", "E"} & set(missing))
+        raise InputError(
+            f"The formulas use {listing(missing)}, but variables lists only {listing(names)}; "
+            f"add to it, or give a value in parameters.{euler}"
+        )
+    if not names:
+        raise InputError("The problem has no variables; write it in some, as in 'x^2 + y^2'.")
+    for name in [name for name in parameters if name not in used]:
+        near = difflib.get_close_matches(name, found, 1)
+        hint = f" Did you mean {near[0]}, which is now a variable?" if near else ""
+        warn(f"No formula uses the parameter {name}.{hint}", OdesysWarning)
+    return names
+
+
+def _check_formulas(code: Code, rows: Sequence[_Row]) -> None:
+    for formula in code.rows:
+        for jump in formula.atoms(sp.sign, sp.Heaviside, sp.DiracDelta):
+            raise InputError(
+                f"{jump} jumps, so it has no useful gradient; write the formula with Abs, Max "
+                "or a Piecewise whose pieces meet."
+            )
+        check_printable(formula)
+    for k, row in enumerate(rows):
+        if row.equality and code.degrees[k + 1] > 1:
+            raise InputError(
+                f"The equality {row.label.removesuffix(' (<=)')} is not linear, so the problem "
+                "is not convex; use <= or >=, or eliminate a variable with it."
+            )
+
+
+def _check_assumptions(
+    originals: Mapping[str, set[sp.Expr]], model: FormulaModel, lost_constraint: bool
+) -> None:
+    """Say so where the user's symbols assume something that the problem does not impose."""
+    values = dict(zip(map(str, model.code.parameters), model.values.tolist(), strict=True))
+    unbounded = []
+    for name, symbols in originals.items():
+        above = any(symbol.is_nonnegative for symbol in symbols)
+        below = any(symbol.is_nonpositive for symbol in symbols)
+        if name in values:
+            if (above and values[name] < 0) or (below and values[name] > 0):
+                raise InputError(f"The value of {name} has not the sign that its Symbol assumes.")
+        elif any(symbol.is_integer or symbol.is_real is False for symbol in symbols):
+            raise InputError(f"Variables are real numbers; declare {name} with real=True alone.")
+        elif above or below:
+            i, structure = model.variables.index(name), model.structure
+            if (above and structure.lower[i] < 0) or (below and structure.upper[i] > 0):
+                unbounded.append(name)
+    if not unbounded:
+        return
+    advice = (
+        f"A sign is assumed for {listing(sorted(unbounded, key=natural_key))}, but an assumption "
+        "is not a constraint; declare symbols with real=True alone, or give bounds."
+    )
+    if lost_constraint:
+        raise InputError(f"sympy has reduced a constraint to True, and it is lost. {advice}")
+    warn(advice, OdesysWarning)
