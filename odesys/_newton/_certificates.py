@@ -1,0 +1,110 @@
+"""Auxiliary problems whose solutions prove a problem infeasible or unbounded."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from .._arrays import Array
+from ._descend import Budget, Goal, cold_start, descend
+from ._linear import EPS, add, stack
+from ._model import Model, Point
+from ._polish import polish
+from ._task import Task, bound_rows
+
+
+def least_violation(model: Model, point: Point) -> tuple[Array, Array | None]:
+    """Minimize the worst scaled violation within the bounds, starting at `point`.
+
+    Gives the minimizer, and Farkas' multipliers y ≥ 0 if there are any: yᵀg is positive and
+    stationary there, so by convexity it is positive everywhere.
+    """
+    n, task = model.n, model.task
+    rows = np.concatenate([np.arange(model.equal.size), np.flatnonzero(model.equal)])
+    signs = np.where(np.arange(rows.size) < model.equal.size, 1.0, -1.0)
+    units = model.row_units(point.J, model.unit)
+    elastic = (rows >= model.bounds.stop) * 1.0
+    weights = sparse.csr_array(
+        (signs / np.where(elastic, units[rows], 1.0), (np.arange(rows.size), rows)),
+        shape=(rows.size, units.size),
+    )
+    last, nothing = np.eye(1, n + 1, n), sparse.csr_array((n + 1, n + 1))
+
+    def jacobian(v: Array) -> Any:
+        J = sparse.csr_array(model.jacobian(v[:n]).value)
+        return stack(sparse.hstack([weights @ J, sparse.csr_array(-elastic[:, None])]), -last)
+
+    def hessian(v: Array, y: Array) -> Any:
+        if not model.curved.size:
+            return nothing
+        # The problem offers only the Hessian of f + yᵀg; a large y drowns the rounding of f's.
+        curved = np.zeros(task.floor.size)
+        curved[model.curved] = (weights.T @ y[:-1])[model.rows.h.size :]
+        both, own = task.hessian(v[:n], 1e30 * curved), task.hessian(v[:n], 0 * curved)
+        return add(add(nothing, both / 1e30), -own / 1e30)
+
+    search = Task(
+        lambda v: v[n],
+        lambda v: last[0],
+        lambda v: np.append(weights @ model.evaluate(v[:n])[1] - elastic * v[n], -1 - v[n]),
+        jacobian,
+        hessian,
+        np.append(rows < model.rows.h.size, True),
+        np.zeros(rows.size + 1),
+        np.append(model.lower, -1.0),
+        np.append(model.upper, np.inf),
+        np.append(np.clip(task.anchor, model.lower, model.upper), 0.0),
+        not model.curved.size,
+    )
+    start = np.append(point.x, 1 + np.max(weights @ point.g, initial=0.0))
+    found = _solve(search, start)
+    if found is None:
+        return point.x, None
+    x, y = found[0][:n], weights.T @ found[1][:-1]
+    return x, model.multipliers(y) if found[2] and _separates(model, x, y) else None
+
+
+def _separates(model: Model, x: Array, y: Array) -> bool:
+    """Check that yᵀg > 0 by more than rounding, and than its slope could undo far away."""
+    J, g, size = model.jacobian(x), model.evaluate(x)[1], np.abs(y)
+    slope = np.maximum(np.abs(J.T @ y) - 64 * EPS * (J.size_T @ size), 0.0)
+    rounding = 1e3 * EPS * size @ (J.size @ np.abs(x) + np.abs(model.h))
+    return bool(y @ g > rounding + 1e4 * slope @ (np.abs(x) + model.unit))
+
+
+def linear_part(model: Model) -> Array | None:
+    """Find a point well inside the linear rows, where functions are likely to be defined."""
+    G, h, equal = model.rows.G, model.rows.h, np.flatnonzero(model.rows.partner >= 0)
+    G, h = stack(G, -G[equal]), np.concatenate([h, -h[equal]])
+    task = Task.from_matrices(sparse.eye_array(model.n, format="csr"), np.zeros(model.n), G, h)
+    floor = np.zeros(h.size)
+    floor[: model.rows.h.size] = model.rows.partner < 0
+    found = _solve(replace(task, floor=floor), None)
+    return None if found is None else found[0]
+
+
+def quadratic_ray(model: Model, point: Point) -> Array | None:
+    """Find d with Pd = 0, Gd ≤ 0 and qᵀd < 0, on which a quadratic program falls for ever."""
+    n, G, P = model.n, model.rows.G, sparse.csr_array(point.H.value)
+    q = model.task.gradient(np.zeros(n))
+    cone = stack(G, -G[np.flatnonzero(model.equal)], P, -P)
+    box, sides = bound_rows(-model.unit, model.unit, n)
+    h = np.concatenate([np.zeros(cone.shape[0]), sides])
+    found = _solve(Task.from_matrices(sparse.csr_array((n, n)), q, stack(cone, box), h), None)
+    if found is None:
+        return None
+    ray = found[0] * (np.abs(found[0]) > 1e-10 * model.unit)
+    inside = (cone @ ray <= 1e-11 * (abs(cone) @ np.abs(ray))).all()
+    falls = q @ ray < -1e-9 * (np.abs(q) @ np.abs(ray))
+    return ray / np.abs(ray).max() if inside and falls else None
+
+
+def _solve(task: Task, x: Array | None) -> tuple[Array, Array, bool] | None:
+    """Give the best point, its multipliers, and whether it is a minimizer."""
+    model = Model(task)
+    start = cold_start(model, x)
+    if start is None:
+        return None
+    point, residuals = polish(model, descend(model, start, Goal(1e-13, 1e-9, 4), Budget(150)).best, 4)
+    return point.x, model.multipliers(point.lam), residuals.worst <= 1e-8

@@ -1,0 +1,121 @@
+"""One run of the interior-point method, and the rules that stop it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ._interior import first_point, iterate
+from ._linear import entries
+from ._model import Model, Point
+from ._recession import falling_ray
+from ._residuals import Residuals, measure
+
+_RUNAWAY = 1e13  # times the natural size of a variable
+
+
+class Goal(NamedTuple):
+    """The residual to work towards, the one to accept, and the active sets to try after."""
+
+    aim: float
+    tol: float
+    rounds: int
+
+
+@dataclass
+class Budget:
+    """The iterations allowed and used, and who is told of each; `watch` may say stop."""
+
+    limit: int
+    watch: Callable[[Array, float], bool] | None = None
+    used: int = 0
+    stopped: bool = False
+
+    @property
+    def spent(self) -> bool:
+        """Whether the work must end."""
+        return self.stopped or self.used >= self.limit
+
+    def count(self, point: Point) -> None:
+        """Record one iteration."""
+        self.used += 1
+        self.stopped = self.watch is not None and self.watch(point.x, point.f)
+
+
+@dataclass
+class Descent:
+    """The best point of a run, its last, and the direction in which it left if it did."""
+
+    best: Point
+    residuals: Residuals
+    last: Point
+    ray: Array | None = None
+
+
+def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: float = 0.0) -> Descent:
+    """Iterate until the strict residual meets the aim, or progress ends."""
+    run = Descent(start, measure(model, start), start)
+    far = _RUNAWAY * (model.unit + np.abs(start.x)) * (1.0 if model.task.quadratic else 1e6)
+    records, idle = _progress(model, start), 0
+    if budget.spent:
+        return run
+    for count, point in enumerate(iterate(model, start, caution), 1):
+        budget.count(point)
+        residuals, heading, run.last = measure(model, point), point.x - run.last.x, point
+        gained = residuals.strict < run.residuals.strict / 2
+        if _rank(residuals, goal) <= _rank(run.residuals, goal):
+            run.best, run.residuals = point, residuals
+        acceptable = run.residuals.worst <= goal.tol
+        progress = _progress(model, point)
+        better = progress < 0.8 * records
+        records = np.where(better, progress, records)
+        idle = 0 if gained or (better.any() and not acceptable) else idle + 1
+        gone = (np.abs(point.x) > far).any()
+        ended = run.residuals.strict <= goal.aim or idle >= (3 if acceptable else 25) or gone
+        if residuals.primal <= goal.tol and (ended or count % 10 == 0):
+            run.ray = falling_ray(model, point, heading)
+        if ended or budget.spent or run.ray is not None:
+            break
+    return run
+
+
+def cold_start(model: Model, x: Array | None) -> Point | None:
+    """Start at `x`, or near it or the origin if f or a row is undefined there."""
+    task = model.task
+    for trial in _candidates(model, x):
+        weights = np.ones(task.floor.size)
+        parts = task.objective(trial), task.constraints(trial)[model.curved], task.gradient(trial)
+        if not all(np.isfinite(part).all() for part in parts):
+            continue
+        if np.isfinite(entries(task.hessian(trial, weights))).all():
+            model.prepare(trial)
+            point = first_point(model, trial)
+            if point.finite:
+                return point
+    return None
+
+
+def _candidates(model: Model, x: Array | None) -> Iterator[Array]:
+    n = model.n
+    start = np.zeros(n) if x is None else x
+    if model.task.quadratic:
+        yield np.clip(start, model.lower, model.upper)
+    for trial in (start, np.zeros(n), np.ones(n), np.full(n, 0.5 / n), -np.ones(n)):
+        yield model.inside(trial, 0.01)
+    random = np.random.default_rng(0)
+    for scale in np.repeat([1e-3, 1.0, 10.0, 1e3], 12):
+        noise = scale * random.standard_normal(n)
+        yield model.inside(start + noise, 0.01)
+        yield model.inside(np.abs(noise), 0.01)
+
+
+def _rank(residuals: Residuals, goal: Goal) -> tuple[float, float]:
+    return max(residuals.worst, goal.tol), residuals.strict
+
+
+def _progress(model: Model, point: Point) -> Array:
+    """Give the three quantities that Newton's method drives down."""
+    primal = np.abs(point.g + point.s).sum()
+    return np.array([primal, np.abs(point.r) @ model.unit, abs(point.s @ point.lam - model.floor.sum())])

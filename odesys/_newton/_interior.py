@@ -1,0 +1,223 @@
+"""AGM1 with geometric weights, as a primal–dual interior-point method.
+
+With μ = 1/A, a step of AGM1 solves
+
+    ∇f + Jᵀλ + μM(x − centre)/τ² = 0,    g + s = μθ,    λs = μ,
+
+where centre = τz + (1 − τ)x, M is the metric and θ the scale of the rows. One Newton step
+is taken on these equations for each weight.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ._linear import TINY
+from ._model import Model, Point
+from ._residuals import variation
+
+_METRIC = 1e-6  # M, for variables of size 1
+_SLACK = 1e-4  # θ, for multipliers of size 1
+_LEAST = 1e-14  # regularization at which rounding moves an unknown by 1% of its size
+
+
+class Step(NamedTuple):
+    """A direction for the variables, slacks and multipliers."""
+
+    x: Array
+    s: Array
+    lam: Array
+
+
+class Linearization:
+    """The Newton equations at one point, factored once for every target."""
+
+    def __init__(self, model: Model, point: Point, mu: float, damping: float) -> None:
+        self.model, self.point = model, point
+        self.sided = ~model.equal
+        self.rho, delta, self.force = regularization(model, point, mu)
+        self.rho += damping * (point.H.size @ np.ones(model.n))
+        self.lam = np.where(model.equal, 1.0, point.lam)
+        self.theta = _SLACK / self.force * (self.sided & (model.floor == 0))
+        self.theta[model.bounds] *= model.task.quadratic
+        model.system.factor(point.H.value, point.J.value, self.rho, point.s / self.lam + delta)
+
+    def step(self, mu: float, pull: Array | float = 0.0, product: Array | float = 0.0) -> Step:
+        """Aim at the weight 1/`mu`; `product` is a known second-order part of λs."""
+        point = self.point
+        lack = self.sided * (self.model.floor + mu - point.s * point.lam - product)
+        e = point.g + point.s - mu * self.theta + lack / self.lam
+        dx, dlam = self.model.system.solve(point.r - self.rho * pull, e)
+        return Step(dx, (lack - point.s * dlam) / self.lam, dlam)
+
+    def lengths(self, step: Step) -> tuple[float, float]:
+        """Find how far the slacks, and the multipliers, can go and stay positive."""
+        primal = np.max(-step.s / (self.point.s + self.model.equal), initial=TINY)
+        dual = np.max(-step.lam * self.sided / self.lam, initial=TINY)
+        return 1 / primal, 1 / dual
+
+
+def regularization(model: Model, point: Point, mu: float) -> tuple[Array, Array, Array]:
+    """Give the proximal terms of x and of λ, and the natural size of each multiplier."""
+    size, lam = np.abs(point.x), np.abs(point.lam)
+    reach = size + model.unit
+    row = model.row_units(point.J, reach)
+    change = variation(point, reach) / model.n + mu
+    force = lam + (change or 1.0) / row
+    terms = np.abs(point.gradient) + point.H.size @ size + point.J.size_T @ lam
+    rho = _METRIC * mu / reach**2 + _LEAST * terms / reach
+    delta = _METRIC * mu / force**2 * model.equal + _LEAST * row / force
+    delta[model.bounds] *= model.equal[model.bounds]
+    return rho + TINY, delta + TINY, force
+
+
+def excess(model: Model, s: Array, lam: Array) -> float:
+    """Compute μ: the mean of λs above its floor."""
+    above = np.maximum(s * lam - (1 + 1e-14) * model.floor, 0.0)
+    return float(above.sum() / max(np.count_nonzero(~model.equal), 1))
+
+
+def first_point(model: Model, x: Array) -> Point:
+    """Choose slacks and multipliers with equal products, large enough for `x` to go far."""
+    quadratic, k = model.task.quadratic, model.equal.size
+    point = model.point(x, np.ones(k), np.zeros(k))
+    model.rescale(point)
+    if quadratic and model.equal.any():
+        row = model.row_units(point.J, model.unit)
+        weight = variation(point, model.unit) or 1.0
+        resistance = np.where(model.equal, 1e-8, 1e8) * row**2 / weight
+        model.system.factor(point.H.value, point.J.value, weight / model.unit**2, resistance)
+        dx, _ = model.system.solve(np.zeros(model.n), point.g * model.equal)
+        point = model.point(x + np.nan_to_num(dx), point.s, point.lam)
+    reach = model.unit if quadratic else model.unit + np.abs(point.x)
+    row = model.row_units(point.J, reach)
+    if quadratic:
+        far = max(np.max(point.g / row, initial=1.0), np.max(np.abs(point.x) / reach))
+        s = np.maximum(-point.g, far * row)
+    else:
+        far = 1.0
+        s = np.maximum(np.abs(point.g), 0.1 * row)
+        s[model.bounds] = -point.g[model.bounds]
+    mu = far * np.max(reach * (np.abs(point.gradient) + point.H.size @ reach)) or 1.0
+    lam = np.where(model.equal, 0.0, (mu + model.floor) / s)
+    return model.point(point.x, s * ~model.equal, lam, (point.f, point.g))
+
+
+def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
+    """Yield iterates until no step can be taken.
+
+    The next μ is at least `caution` times the last.
+    """
+    z = point.x
+    sided = not model.equal.all()
+    mu = excess(model, point.s, point.lam) if sided else 1e-6 * variation(point, model.unit)
+    while True:
+        if not model.task.quadratic:
+            model.rescale(point)
+        newton, affine = _linearize(model, point, mu)
+        target = max(_next_mu(newton, affine, mu), caution * mu)
+        tau = min(max(1 - target / (mu + TINY), 0.5), 1.0)
+        pull = tau * (z - point.x)
+        step = _corrected(newton, affine, target, pull)
+        if model.task.quadratic:
+            new = _advance(newton, step)
+        else:
+            new = _search(newton, step, target, 3) or _search(newton, newton.step(target), target)
+        if new is None or not new.finite:
+            return
+        z = point.x + (new.x - point.x) / tau
+        point = new
+        mu = excess(model, point.s, point.lam) if sided else target
+        yield point
+
+
+def _linearize(
+    model: Model, point: Point, mu: float
+) -> tuple[Linearization, Step]:
+    """Factor and predict, with a larger proximal term if the curvature is not positive."""
+    for damping in (0.0, 1e-10, 1e-4, 0.1, 2.0):
+        newton = Linearization(model, point, mu, damping)
+        affine = newton.step(0.0)
+        dx = affine.x
+        slide = (point.J.value @ dx) ** 2 * newton.lam / (point.s + model.equal)
+        curvature = dx @ (point.H.value @ dx + newton.rho * dx) + slide @ newton.sided
+        if curvature >= -1e-12 * (np.abs(dx) @ (point.H.size @ np.abs(dx))):
+            break
+    return newton, affine
+
+
+def _next_mu(newton: Linearization, affine: Step, mu: float) -> float:
+    """Choose the next weight by Mehrotra's rule: from how far a step to A = ∞ could go."""
+    model, point = newton.model, newton.point
+    if model.equal.all():
+        return mu / 100
+    primal, dual = (min(length, 1.0) for length in newton.lengths(affine))
+    reached = excess(model, point.s + primal * affine.s, point.lam + dual * affine.lam)
+    target = mu * min(max(reached / (mu + TINY), 0.01), 1.0) ** 3
+    if model.task.quadratic:
+        return target
+    # On curved rows the iterates crawl if the barrier tightens before they have caught up.
+    lag = np.abs(point.lam) @ np.abs(point.g + point.s) + abs(point.r @ affine.x)
+    return max(target, min(mu, 0.1 * lag / newton.sided.sum()), 1e-3 * mu)
+
+
+def _corrected(newton: Linearization, affine: Step, mu: float, pull: Array) -> Step:
+    """Take Mehrotra's corrector, then Gondzio's for as long as they lengthen the step."""
+    point, goal = newton.point, newton.model.floor + mu
+    product = affine.s * affine.lam * min(1.0, 4 * min(newton.lengths(affine)))
+    step = newton.step(mu, pull, product)
+    length = min(newton.lengths(step))
+    for _ in range(2):
+        if not length < 0.8:
+            break
+        aim = min(1.0, 1.5 * length + 0.2)
+        reached = (point.s + aim * step.s) * (point.lam + aim * step.lam)
+        product = product - np.maximum(np.clip(reached, goal / 10, goal * 10) - reached, -10 * goal)
+        trial = newton.step(mu, pull, product)
+        longer = min(newton.lengths(trial))
+        if not longer > 1.05 * length:
+            break
+        step, length = trial, longer
+    return step
+
+
+def _advance(newton: Linearization, step: Step) -> Point:
+    point = newton.point
+    alpha = min(1.0, 0.995 * min(newton.lengths(step)))
+    x, s, lam = point.x + alpha * step.x, point.s + alpha * step.s, point.lam + alpha * step.lam
+    return newton.model.point(x, s, lam)
+
+
+def _search(newton: Linearization, step: Step, mu: float, trials: int = 60) -> Point | None:
+    """Backtrack until the barrier function, with an exact penalty on g + s, has fallen."""
+    model, point, sided = newton.model, newton.point, newton.sided
+    goal, shift = (model.floor + mu)[sided], mu * newton.theta
+    penalty = 1.1 * np.maximum(np.abs(point.lam + step.lam), np.abs(point.lam))
+    infeasibility = penalty @ np.abs(point.g + point.s - shift)
+    slope = point.gradient @ step.x - goal @ (step.s[sided] / point.s[sided]) - infeasibility
+    size = np.abs(point.x)
+    terms = abs(point.f) + variation(point, size) + goal.sum()
+    rounding = 1e-14 * (terms + penalty @ (point.J.size @ size + np.abs(model.h) + point.s))
+    if not slope <= rounding and trials < 60:
+        return None
+    primal, dual = (min(1.0, 0.995 * length) for length in newton.lengths(step))
+    # Where f is nearly linear, Newton's step has no meaningful length.
+    alpha = min(primal, 1e3 / (np.max(np.abs(step.x) / (size + model.unit)) + TINY))
+    for _ in range(trials):
+        x = model.inside(point.x + alpha * step.x)
+        f, g = model.evaluate(x)
+        s = point.s + alpha * step.s
+        # A row that has room is its own slack, which spares it the penalty.
+        own = ~model.task.linear[model.origin] & (shift - g > s / 2)
+        s = np.where(own, shift - g, s)
+        change = f - point.f - goal @ np.log(s[sided] / point.s[sided])
+        change += penalty @ np.abs(g + s - shift) - infeasibility
+        if change <= 1e-4 * alpha * min(slope, 0.0) + rounding:
+            beta = dual if alpha == primal else min(dual, max(alpha, 0.1))
+            new = model.point(x, s, point.lam + beta * step.lam, (f, g))
+            if new.finite:
+                return new
+        alpha /= 2
+    return None

@@ -1,0 +1,146 @@
+"""The central path: the minimizers of the barrier function as its weight grows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._arrays import Array
+from .._errors import ConvergenceError, InfeasibleError, UnboundedError
+from ._descend import Budget, Goal
+from ._explain import explain
+from ._kinks import is_tight, lift
+from ._linear import EPS, dense
+from ._model import Model
+from ._solve import Status, solve
+from ._task import Task
+
+if TYPE_CHECKING:
+    from .._geometries import Geometry
+    from .._problems import Problem
+
+_BATCHED = 150  # variables and rows together, up to which many points are solved at once
+_WALL = 1e-24  # λs on the walls of the domain, which stands for 0
+
+
+def central_path(problem: Problem, geometry: Geometry, c: Array, cs: Array) -> Array:
+    """Minimize c f − Σ log(cs − c g) over the domain: shapes (k,) and (k,) to (k, n).
+
+    A few points are solved from scratch, and Newton's method corrects all those
+    interpolated between them at once.
+    """
+    pairs = np.column_stack(np.broadcast_arrays(c if problem.m else np.ones(len(c)), cs))
+    pairs, places = np.unique(pairs * [1.0, problem.m > 0], axis=0, return_inverse=True)
+    with np.errstate(all="ignore"):
+        path = _Path(problem, geometry, pairs[:, 0], pairs[:, 1])
+        path.fill()
+    domain = geometry.domain(problem.n)
+    return np.clip(path.x[places.ravel(), : problem.n], domain.lower, domain.upper)
+
+
+class _Path:
+    def __init__(self, problem: Problem, geometry: Geometry, c: Array, cs: Array) -> None:
+        self.problem, self.lifted, self.c, self.cs = problem, lift(problem), c, cs
+        self.domain, self.base = geometry.domain(problem.n), Task.of(self.lifted)
+        # With c = 1 and cs = 0 the rows are unshifted, and a floor of 1 marks the soft ones.
+        self.task = self.base.relaxed(problem.m, 1.0, 0.0).within(self.domain)
+        model = Model(self.task)
+        self.rows, self.equal, self.soft = model.origin, model.equal, model.floor
+        self.size, self.known = self.lifted.n + self.rows.size, np.zeros(c.size, dtype=bool)
+        self.x = np.zeros((c.size, self.lifted.n))
+        self.lam = np.ones((c.size, self.rows.size * (self.size <= _BATCHED)))
+
+    def fill(self) -> None:
+        """Solve every point, halving the gaps between known ones where interpolation fails."""
+        if self.size > _BATCHED or self.c.size < 3:
+            for i in range(self.c.size):
+                self.solve(i)
+            return
+        for i in {0, self.c.size - 1, *np.flatnonzero(np.diff(np.log10(self.c) // 2))}:
+            self.solve(i)
+        for stride in (64, 8, 1):
+            while (pending := stride * np.flatnonzero(~self.known[::stride])).size:
+                for batch in np.array_split(pending, 1 + pending.size * self.size**2 // 2**22):
+                    self.correct(batch)
+                failed = pending[~self.known[pending]]
+                for gap in np.split(failed, np.flatnonzero(np.diff(failed) > stride) + 1):
+                    if gap.size:
+                        self.solve(gap[gap.size // 2])
+
+    def solve(self, i: int) -> None:
+        """Solve one point with the interior-point method."""
+        problem, c = self.problem, self.c[i]
+        task = self.base.relaxed(problem.m, c, self.cs[i]).within(self.domain)
+        known = np.flatnonzero(self.known)
+        start = self.x[known[np.abs(known - i).argmin()]] if known.size else None
+        outcome = solve(task, None if task.quadratic else start, Goal(1e-12, 1e-8, 4), Budget(300))
+        where = f"The central path has no point at c = {c:.3g}."
+        if outcome.status == Status.INFEASIBLE:
+            raise InfeasibleError(f"{where} {explain(problem, outcome)}")
+        if outcome.status == Status.UNBOUNDED:
+            raise UnboundedError(f"{where} The barrier function has no minimizer; add bounds.")
+        tight = is_tight(problem, self.lifted, outcome.x, outcome.multipliers, 1e-7)
+        if not (tight and outcome.status == Status.SOLVED):
+            raise ConvergenceError(f"{where} {explain(problem, outcome)}")
+        self.x[i], self.known[i] = outcome.x, True
+        if self.size <= _BATCHED:
+            slack = np.maximum(-task.constraints(outcome.x)[self.rows], 1e-12)
+            self.lam[i] = np.maximum(outcome.multipliers[self.rows], _WALL / slack)
+
+    def correct(self, batch: np.ndarray) -> None:
+        """Interpolate these points between the known ones, and take Newton steps on them all."""
+        known, sided = np.flatnonzero(self.known), ~self.equal
+        clock = np.log(self.c) + 1e-9 * np.arange(self.c.size)
+
+        def between(values: Array) -> Array:
+            columns = [np.interp(clock[batch], clock[known], column) for column in values[known].T]
+            return np.reshape(columns, (-1, batch.size)).T
+
+        c = self.c[batch, None]
+        floor, shift = np.maximum(self.soft / c, _WALL), self.soft * self.cs[batch, None] / c
+        x, lam = between(self.x), np.exp(between(np.log(self.lam)))
+        s = floor / lam
+        for _ in range(25):
+            g, gradient, J, H = self._derivatives(x, lam)
+            # The multiplier of an equality is found afresh at each step.
+            r, e = gradient + np.einsum("bk,bkn->bn", lam * sided, J), g - shift + sided * floor / lam
+            dx, dlam = _solve_all(H, J, sided * s / lam + 1e-100, r, e)
+            ds, dlam = sided * (floor / lam - s - s * dlam / lam), sided * dlam
+            shrink = np.max(-np.hstack([ds / s, dlam / lam]), axis=1, initial=0.0)
+            alpha = np.minimum(1.0, 0.999 / np.abs(shrink))[:, None]
+            x, s, lam = x + alpha * dx, s + alpha * ds, lam + alpha * dlam
+            # The multiplier of a wall matters only in its sign.
+            calm = (np.abs(dlam) <= np.where(self.soft > 0, 1e-4, 0.9) * lam).all(axis=1)
+            done = (np.abs(dx) <= 1e-9 * (1 + np.abs(x))).all(axis=1) & calm & (shrink < 0.999)
+            self.x[batch[done]], self.lam[batch[done]] = x[done], lam[done]
+            self.known[batch[done]] = True
+            going = ~done & np.isfinite(dx).all(axis=1)
+            batch, x, s, lam, floor, shift = (a[going] for a in (batch, x, s, lam, floor, shift))
+            if not batch.size:
+                return
+
+    def _derivatives(self, x: Array, lam: Array) -> tuple[Array, Array, Array, Array]:
+        task, weights = self.task, np.zeros((len(x), self.task.floor.size))
+        weights[:, self.rows] = lam
+        g = np.array([task.constraints(point) for point in x])
+        J = np.array([dense(task.jacobian(point)) for point in x])
+        H = np.array([dense(task.hessian(*pair)) for pair in zip(x, weights, strict=True)])
+        return g[:, self.rows], np.array([task.gradient(point) for point in x]), J[:, self.rows], H
+
+
+def _solve_all(H: Array, J: Array, R: Array, r: Array, e: Array) -> tuple[Array, Array]:
+    """Solve a stack of small Newton systems, regularized at the level of rounding."""
+    n, size = r.shape[1], r.shape[1] + e.shape[1]
+    rho = 64 * EPS * np.einsum("bii->bi", H) + 1e-100
+    K = np.zeros((len(r), size, size))
+    K[:, :n, :n], K[:, n:, :n], K[:, :n, n:] = H, J, J.transpose(0, 2, 1)
+    diagonal = np.einsum("bii->bi", K)
+    diagonal += np.hstack([rho, -R])
+    scale = np.hstack([np.ones_like(r), np.minimum(1.0, R**-0.5)])
+    K *= scale[:, :, None] * scale[:, None, :]
+    try:
+        step = scale * np.linalg.solve(K, -(scale * np.hstack([r, e]))[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        step = np.full_like(scale, np.nan)
+    return step[:, :n], step[:, n:]

@@ -1,0 +1,80 @@
+"""How far a point is from optimal, in the units of the problem as it was given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ._linear import EPS, TINY
+from ._model import Model, Point
+
+_ROUNDING = 16 * EPS
+_CANCELLATION = 1e6  # rounding is excused in terms up to this many times their natural size
+
+
+class Residuals(NamedTuple):
+    """Relative errors, beyond rounding, of the three conditions for a minimum.
+
+    `primal` is the worst violation relative to its row. `dual` and `gap` bound what the
+    gradient of the Lagrangian and the lack of complementarity can cost, relative to f.
+    `strict` is the worst of them with violations absolute and a small f taken at its size.
+    """
+
+    primal: float
+    dual: float
+    gap: float
+    strict: float
+    scale: float  # the size of f that `dual` and `gap` are relative to
+
+    @property
+    def worst(self) -> float:
+        """The number that is compared with the tolerance."""
+        return max(self.primal, self.dual, self.gap)
+
+
+def variation(point: Point, reach: Array) -> float:
+    """Bound the change in f over a move by `reach`, to second order."""
+    return float(reach @ (np.abs(point.gradient) + point.H.size @ reach))
+
+
+def measure(model: Model, point: Point) -> Residuals:
+    """Compute the residuals. No rescaling of f, and no constant added to it, loosens them."""
+    size, lam, J = np.abs(point.x), np.abs(point.lam), point.J
+    near = np.minimum(model.unit, 1.0)
+    change = variation(point, size + near) or 1.0
+    value = min(abs(point.f), abs(point.f - model.constant))
+    scale = min(change, max(value, 1.0))
+    fine = min(change, max(value, 1e-3 * min(change, 1.0)))
+
+    # An iterate that has run away must not make its own errors look like rounding.
+    trusted = np.minimum(size, _CANCELLATION * model.unit)
+    noise = _ROUNDING * (J.size @ trusted + np.abs(model.h))
+    excess = np.maximum(np.where(model.equal, np.abs(point.g), point.g) - noise, 0.0)
+    row = model.row_units(J, np.minimum(size, model.unit) + near) + np.abs(model.h)
+    primal = np.max(excess / row, initial=0.0)
+    absolute = np.max(excess * model.rows.lengths[model.origin], initial=0.0)
+
+    noise = lam * _ROUNDING * (J.size @ size + np.abs(model.h)) + _ROUNDING * model.floor
+    missing = np.abs(point.lam * point.g + model.floor)
+    excused = _ROUNDING * _CANCELLATION * (change + model.floor.sum())
+    gap = max(np.maximum(missing - noise, 0.0).sum(), missing.sum() - excused)
+
+    reach = size + model.unit
+    own = np.abs(point.gradient) + point.H.size @ (trusted if model.task.quadratic else size)
+    pull = J.size_T @ lam
+    limit = np.inf if model.floor.any() else _CANCELLATION * variation(point, reach) / reach
+    left = np.maximum(np.abs(point.r) - _ROUNDING * (own + np.minimum(pull, limit)), 0.0)
+    dual = max(left @ reach, _distant_gain(model, point, left > 1e-3 * (own + pull)))
+    strict = max(primal, absolute, dual / fine, gap / fine)
+    return Residuals(float(primal), float(dual / scale), float(gap / scale), float(strict), scale)
+
+
+def _distant_gain(model: Model, point: Point, unopposed: Array) -> float:
+    """Estimate what a slope that no row opposes can gain, however slight it is."""
+    j = np.flatnonzero(unopposed & (point.r * np.sign(point.gradient) > 0))
+    if not j.size:
+        return 0.0
+    slope, x = np.minimum(np.abs(point.r[j]), np.abs(point.gradient[j])), point.x[j]
+    room = np.abs(np.where(point.r[j] > 0, x - model.lower[j], model.upper[j] - x))
+    curvature = np.abs(point.H.value.diagonal()[j]) + TINY
+    return float(slope @ np.minimum(np.minimum(room, slope / curvature), 1e19))
