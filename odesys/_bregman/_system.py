@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._arrays import Array
+from .._compiled import supports_model
 from .._errors import InputError
 from .._system import System
 from ._equations import CEILING, STILL, rates
@@ -82,18 +83,22 @@ class LogMarginSystem(System):
         pace = pull, push, c, weight_rate if self.flow._is_moving else 0.0
         excess = -logs.min(initial=-CEILING) - CEILING
         pressure = np.exp(-excess - logs)
-        z, jacobian = geometry.mirror(y[self._w]), problem.jacobian(x)
-        v = z - x
-        du, dx, dw, dl, ds = rates(
-            pace,
-            (math.exp(-excess), pressure),
-            v,
-            problem.gradient(x),
-            problem.constraints(x),
-            pressure @ jacobian,
-            jacobian @ v,
-        )
+        z = geometry.mirror(y[self._w])
+        derivatives = problem.gradient(x), problem.constraints(x), problem.jacobian(x)
+        du, dx, dw, dl, ds = rates(pace, (math.exp(-excess), pressure), z - x, derivatives)
         return np.concatenate([[du], dx, geometry._gauge(z, dw), dl, ds])
+
+    def is_compilable(self) -> bool:
+        problem = self.flow.problem
+        by_matrices = problem._matrices is not None and supports_model(problem, self.flow.geometry)
+        return self.program is not None or by_matrices
+
+    def native(self) -> Any:
+        if self.program is not None:
+            return None
+        from .._compiled._matrix_field import matrix_field
+
+        return matrix_field(self.flow)
 
     def first_step(self, y: Array) -> float | None:
         # Near A = 0 a step must be short beside A, which no look at the field reveals.

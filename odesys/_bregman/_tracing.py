@@ -39,10 +39,19 @@ class Parts:
     constants: tuple[sp.Symbol, ...]
 
 
-def symbolic_parts(flow: "BregmanFlow", n: int) -> tuple[Parts, Array] | None:
+def _symbolic_mirror(geometry: Geometry, duals: Sequence[sp.Symbol]) -> list[sp.Expr] | None:
+    for kind in type(geometry).__mro__:
+        if "symbolic_mirror" in vars(kind):
+            break
+        if "mirror" in vars(kind):
+            return None  # a subclass changed the map but not its formula
+    return geometry.symbolic_mirror(duals)
+
+
+def _parts(flow: "BregmanFlow", n: int) -> tuple[Parts, Array] | None:
     """Write the pace in TIME, and the mirror map unless `n` is 0; None if it has no formula."""
     duals = tuple(_symbol("w", index) for index in range(n))
-    mirror = flow.geometry.symbolic_mirror(duals) if n else []
+    mirror = _symbolic_mirror(flow.geometry, duals) if n else []
     if mirror is None:
         return None
     values = [float(flow.barrier.parameters(1.0)[0])]
@@ -67,10 +76,16 @@ def symbolic_parts(flow: "BregmanFlow", n: int) -> tuple[Parts, Array] | None:
     return Parts(duals, tuple(mirror), (pull, pull * weight, *barrier), constants), np.array(values)
 
 
+def pace_program(flow: "BregmanFlow") -> tuple[Program, Array]:
+    """Give the program of (pull, push, c, c_rate) as functions of the clock, and its constants."""
+    parts, values = _parts(flow, 0)  # type: ignore[misc]
+    return Program([[TIME], parts.constants], parts.pace), values
+
+
 def trace(flow: "BregmanFlow") -> tuple[Program, Array] | None:
     """Give the program of a flow and its constants, if all its parts have formulas."""
     formulas = flow.problem._formulas
-    found = formulas and symbolic_parts(flow, flow.problem.n)
+    found = formulas and _parts(flow, flow.problem.n)
     if not (formulas and found):
         return None
     expressions = (formulas.gradient, formulas.constraints, *formulas.jacobian)
@@ -122,8 +137,7 @@ def _program(
     unit = name([sp.Piecewise((1, excess <= 0), (sp.exp(-excess), True))])[0]
     pressure = name([sp.exp(-log - excess) for log in logs])
     v = name(z - np.array(x, dtype=object))
-    force, slope = name(pressure @ jacobian), name(jacobian @ v)
-    du, dx, dw, dl, ds = rates(tuple(pace), (unit, pressure), v, gradient, g, force, slope)
+    du, dx, dw, dl, ds = rates(tuple(pace), (unit, pressure), v, (gradient, g, jacobian))
     outputs, more = share([du, *dx, *gauge.apply(z, dw), *dl, *ds])
     state = [clock, *x, *parts.duals, *logs, *sums]
     return Program([state, [*parameters, *parts.constants]], outputs, [*assignments, *more])

@@ -1,7 +1,7 @@
 """What solutions and runs have in common."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -136,23 +136,37 @@ class Result:
 
         return draw(self, kind, **options)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the arrays and what produced them to one .npz file, which `load` reads."""
+    def save(self, path: str | os.PathLike[str], *, derived: bool = True) -> None:
+        """Write the arrays and what produced them to one .npz file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+        derived : bool, default True
+            Whether to compute and store the derived arrays too, such as the energy.
+        """
         from .._storage import save
 
-        save(self, path)
+        save(self, path, derived=derived)
 
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a CSV file with a header, and a row for each time."""
+    def to_csv(self, path: str | os.PathLike[str], *, arrays: Sequence[str] | None = None) -> None:
+        """Write a CSV file with a header, and a row for each time.
+
+        Parameters
+        ----------
+        path : str or path
+        arrays : sequence of str, optional
+            The names of the arrays to write; the usual ones by default.
+        """
         from .._storage import to_csv
 
-        to_csv(self, path)
+        to_csv(self, path, arrays=arrays)
 
-    def to_dataframe(self) -> Any:
-        """Give a pandas DataFrame with a row for each time."""
+    def to_dataframe(self, *, arrays: Sequence[str] | None = None) -> Any:
+        """Give a pandas DataFrame with the columns of `to_csv`."""
         from .._storage import to_dataframe
 
-        return to_dataframe(self)
+        return to_dataframe(self, arrays=arrays)
 
     def _extent(self) -> str:
         return f"t from {self.t[0]:g} to {self.t[-1]:g}"

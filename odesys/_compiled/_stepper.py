@@ -1,0 +1,106 @@
+"""The compiled step loop of an explicit Runge–Kutta pair."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import Array
+from .._integration._steps import ORDER
+from ._kernel import jit
+from ._pointers import call, combine, floats, offset
+from ._tableau import Tableau
+
+# Rows of the work array; the stages follow them.
+STATE, TRIAL, ZERO, ERROR, ROUGH_ERROR, STAGES = range(6)
+# Entries of the control array, which carries a run from one batch to the next.
+STEP, ELAPSED, LAST_STEP, LAST_ERROR, RTOL, ATOL, MAX_STEP, END, EVALUATIONS = range(9)
+
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 10.0
+
+
+@jit
+def advance(
+    field: int,
+    tableau: Tableau,
+    work: Array,
+    control: Array,
+    targets: Array,
+    all_dense: bool,
+    states: Array,
+    dense: NDArray[np.intp],
+    coefficients: Array,
+) -> tuple[int, int, bool]:
+    """Step until the last target is reached or an output array is full.
+
+    Gives the number of rows added to `states` after its first, the number of
+    polynomials, and whether the step size collapsed.
+    """
+    size, width = states.shape[1], work.shape[1]
+    stages, total = tableau.stages, tableau.total
+    weights, rows = floats(tableau.weights.ctypes.data), floats(work.ctypes.data)
+    y, trial, zero = rows, offset(rows, TRIAL * width), offset(rows, ZERO * width)
+    fine, rough = offset(rows, ERROR * width), offset(rows, ROUGH_ERROR * width)
+    k = offset(rows, STAGES * width)
+    exponent = -0.5 / (tableau.error_order + 1)  # of the squared error
+    steps = polynomials = target = 0
+    rejected = False
+    call(field, y, k)
+
+    while steps + 1 < len(states) and polynomials < len(dense) and target < len(targets):
+        h = min(control[STEP], control[MAX_STEP])
+        if not h > 2e-15 * control[ELAPSED] + 1e-300:
+            return steps, polynomials, True
+        lands = y[0] + h >= control[END]
+        h = control[END] - y[0] if lands else h
+        for stage in range(1, stages + 1):
+            combine(y, h, offset(weights, stage * total), stage, k, width, trial)
+            call(field, trial, offset(k, stage * width))
+        control[EVALUATIONS] += stages
+
+        combine(zero, h, offset(weights, total * total), stages + 1, k, width, fine)
+        combine(zero, h, offset(weights, (total + 1) * total), stages + 1, k, width, rough)
+        fine_sum = rough_sum = 0.0
+        for i in range(size):
+            scale = 1 / (control[ATOL] + control[RTOL] * max(abs(y[i]), abs(trial[i])))
+            fine_sum += (fine[i] * scale) ** 2 + 0.0 * trial[i]  # NaN if the state overflowed
+            rough_sum += (rough[i] * scale) ** 2
+        error = fine_sum * fine_sum / (size * (fine_sum + 0.01 * rough_sum) + 1e-300) + 1e-60
+        factor = _SAFETY * error**exponent
+        if not error < 1:
+            control[STEP] = h * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR)
+            rejected = True
+            continue
+
+        if lands:
+            trial[0] = control[END]
+        steps += 1
+        for i in range(size):
+            states[steps, i] = trial[i]
+        if all_dense or trial[0] >= targets[target]:
+            while target < len(targets) and trial[0] >= targets[target]:
+                target += 1
+            for stage in range(stages + 1, total):
+                combine(y, h, offset(weights, stage * total), stage, k, width, fine)
+                call(field, fine, offset(k, stage * width))
+                control[EVALUATIONS] += 1
+            for power in range(ORDER):
+                row = offset(weights, (total + 1 + power) * total)
+                combine(zero if power else y, h, row, total if power else 0, k, width, fine)
+                for i in range(size):
+                    coefficients[polynomials, power, i] = fine[i]
+            if not math.isfinite(coefficients[polynomials, 1, size - 1] + fine[size // 2]):
+                return steps - 1, polynomials, True
+            dense[polynomials] = steps - 1
+            polynomials += 1
+
+        # Gustafsson's controller: it foresees a shrinking step, as before a wall.
+        foreseen = factor * factor / control[LAST_ERROR] * h / control[LAST_STEP]
+        control[LAST_STEP], control[LAST_ERROR] = h, factor
+        factor = max(min(factor, foreseen, 1.0 if rejected else _MOST_FACTOR), _LEAST_FACTOR)
+        control[STEP] = h * factor
+        control[ELAPSED] += h
+        rejected = False
+        for i in range(width):
+            y[i], k[i] = trial[i], k[stages * width + i]
+    return steps, polynomials, False
