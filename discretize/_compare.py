@@ -1,0 +1,151 @@
+"""The distance between schemes and a flow."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from odesys._arrays import Array, listing
+from odesys._errors import InputError
+from odesys._results import Run, Solution
+
+from ._table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """How far one run is from the flow, at its j rows within the solution's span.
+
+    Attributes
+    ----------
+    label : str
+    step : float
+    steps : int
+    t, errors : ndarray, shape (j,)
+        The times t_k, and ‖x_k − X(t_k)‖.
+    max_error, final_error : float
+    complete : bool
+        False if the run failed, or goes beyond the solution.
+    note : str
+        Why it is not complete, and whether it starts off the solution.
+    """
+
+    label: str
+    step: float
+    steps: int
+    t: Array = field(repr=False)
+    errors: Array = field(repr=False)
+    max_error: float
+    final_error: float
+    complete: bool
+    note: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Table):
+    """The result of `compare`. It displays as a table.
+
+    Attributes
+    ----------
+    solution : Solution
+    runs : tuple of Run
+    rows : tuple of Deviation
+        One for each run.
+    """
+
+    solution: Solution
+    runs: tuple[Run, ...]
+    rows: tuple[Deviation, ...]
+
+    @property
+    def max_error(self) -> float:
+        """The largest ‖x_k − X(t_k)‖ over all runs."""
+        return max(row.max_error for row in self.rows)
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the runs over the flow, with `odesys.plots.schemes`."""
+        from odesys import plots
+
+        return plots.schemes(self.solution, *self.runs, **options)
+
+    def _cells(self) -> tuple[str, Sequence[str], Sequence[Sequence[str]]]:
+        header = ["scheme", "step", "steps", "max error", "final error", "note"]
+        rows = [
+            [
+                r.label,
+                f"{r.step:g}",
+                str(r.steps),
+                f"{r.max_error:.3e}",
+                f"{r.final_error:.3e}",
+                r.note,
+            ]
+            for r in self.rows
+        ]
+        width = len(header) - all(not row.note for row in self.rows)
+        caption = f"‖x_k − X(t_k)‖ against {self.solution.label}"
+        return caption, header[:width], [row[:width] for row in rows]
+
+
+def compare(solution: Solution, *runs: Run | Iterable[Run]) -> Comparison:
+    """Measure ‖x_k − X(t_k)‖ at the recorded rows of runs on the flow's clock.
+
+    Parameters
+    ----------
+    solution : Solution
+    *runs : Run, or lists of them
+        They may be runs of another flow with the same variables, or the ``partial`` of
+        an error.
+
+    Returns
+    -------
+    Comparison
+    """
+    if not isinstance(solution, Solution):
+        raise InputError("compare takes the solution from simulate first, and then the runs.")
+    listed = [run for item in runs for run in (item if _is_list(item) else [item])]
+    if not listed:
+        raise InputError("compare needs at least one run after the solution.")
+    return Comparison(solution, tuple(listed), tuple(_deviation(solution, run) for run in listed))
+
+
+def _is_list(item: Any) -> bool:
+    return isinstance(item, Iterable) and not isinstance(item, str)
+
+
+def _deviation(solution: Solution, run: Any) -> Deviation:
+    _check(solution, run)
+    start, end = solution.t_span
+    blur = 1e-12 * max(abs(start), abs(end))
+    shared = (run.t >= start - blur) & (run.t <= end + blur)
+    if shared.sum() < min(2, len(run.t)):
+        raise InputError(
+            f"{run.label} runs from t = {run.t[0]:g} to {run.t[-1]:g}, and the solution from "
+            f"{start:g} to {end:g}; simulate on the run's span."
+        )
+    t = run.t[shared]
+    errors = np.hypot.reduce(run.x[shared] - solution(np.clip(t, start, end)), axis=1, initial=0)
+    notes = [] if run.success else [f"stopped early, at t = {run.t[-1]:g}"]
+    if not shared.all():
+        notes.append(f"compared only from t = {t[0]:g} to {t[-1]:g}")
+    complete = not notes
+    if shared[0] and errors[0] > 1e-6 * (1 + np.abs(run.x[0]).max()):
+        notes.append(f"starts {errors[0]:.2g} from the solution")
+    step, steps = run.stats.get("step") or np.nan, int(run.step_index[-1])
+    largest, last = float(errors.max()), float(errors[-1])
+    return Deviation(run.label, step, steps, t, errors, largest, last, complete, "; ".join(notes))
+
+
+def _check(solution: Solution, run: Any) -> None:
+    if not isinstance(run, Run):
+        raise InputError(f"compare needs runs from discretize.run, not {type(run).__name__}.")
+    if not run.on_clock:
+        raise InputError(
+            f"{run.label} is not on the flow's clock, so its rows have no time; "
+            "run it with t_span and step."
+        )
+    if list(run.variables) != list(solution.variables):
+        raise InputError(
+            f"{run.label} has the variables {listing(run.variables)}, and the solution "
+            f"{listing(solution.variables)}; they must be the same, in the same order."
+        )

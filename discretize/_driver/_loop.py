@@ -1,0 +1,135 @@
+"""The loop: batches of steps, between which it looks at the clock and the stopping rule."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from odesys._errors import BudgetError, InputError, Interrupted, OdesysError, SchemeError
+from odesys._progress import Progress
+
+from ._plan import Plan
+from ._rows import Rows
+from ._stepper import Iterate, StepFailure, Stepper
+
+_BATCH_SECONDS = 0.05
+_FORECAST_AFTER = 2.0
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `run` that the loop needs."""
+
+    tol: float | None
+    callback: Callable[[Iterate], Any] | None
+    stride: int | None
+    engine: str
+    max_seconds: float
+    progress: bool
+
+    def __post_init__(self) -> None:
+        if self.engine not in ("auto", "numpy", "scipy", "numba"):
+            raise InputError(f'engine must be "auto", "numpy" or "numba", not {self.engine!r}.')
+        if self.callback is not None and not callable(self.callback):
+            raise InputError("callback must be a function of one argument, the iterate.")
+
+    @property
+    def may_stop(self) -> bool:
+        """Whether a rule may end the run early."""
+        return self.tol is not None or self.callback is not None
+
+
+class Loop:
+    """Runs a stepper. Whatever happens, `rows` then holds the steps that were sound."""
+
+    def __init__(self, stepper: Stepper, plan: Plan, options: Options, label: str) -> None:
+        self.stepper, self.plan, self.options, self.label = stepper, plan, options, label
+        self.state = stepper.first
+        self.rows = Rows(
+            stepper.row(self.state), plan.steps, options.stride, may_stop=options.may_stop
+        )
+        self.engine, self.status, self.message = "numpy", "finished", ""
+        self.error: OdesysError | None = None
+        self.residual: float | None = None
+
+    def run(self) -> None:
+        """Take the steps, and keep an error instead of raising it."""
+        try:
+            with Progress(self.label, self.options.progress) as progress, np.errstate(all="ignore"):
+                self._batches(progress)
+        except StepFailure as failure:
+            self.error = SchemeError(
+                f"At {self._place(self.rows.steps + 1)} {self.label} {failure}"
+            )
+        except KeyboardInterrupt:
+            self.error = Interrupted(
+                f"{self.label} was interrupted after {self._place(self.rows.steps)}; "
+                "the error's partial holds the run so far."
+            )
+        except OdesysError as error:
+            self.error = error
+        if self.error is not None:
+            self.status, self.message = "stopped", str(self.error)
+
+    def _batches(self, progress: Progress) -> None:
+        rows, size, began = self.rows, 1, time.monotonic()
+        while rows.steps < self.plan.steps and self.status == "finished":
+            first, before = rows.steps, time.monotonic()
+            self._steps(min(first + size, self.plan.steps, rows.reserve(), self._next_check()))
+            self._check_tolerance()
+            now = time.monotonic()
+            pace = max(now - before, 1e-7) / (rows.steps - first)
+            size = max(1, min(4 * size, int(_BATCH_SECONDS / pace)))
+            self._check_time(now - began)
+            progress.update(rows.steps / self.plan.steps)
+
+    def _steps(self, last: int) -> None:
+        for k in range(self.rows.steps, last):
+            self.state = self.stepper.advance(self.state, k)
+            self.rows.add(self.stepper.row(self.state))
+            if self.options.callback is not None and self._callback_stops(self.options.callback):
+                self.status, self.message = "event", "The callback ended the run."
+                return
+
+    def _callback_stops(self, callback: Callable[[Iterate], Any]) -> bool:
+        k = self.rows.steps
+        try:
+            answer = callback(self.stepper.iterate(self.state, k, float(self.plan.times(k))))
+        except StopIteration:
+            return True
+        return isinstance(answer, bool | np.bool_) and bool(answer)
+
+    def _next_check(self, k: int | None = None) -> int:
+        """Give the next step at which `tol` is checked; it depends on no engine or timing."""
+        if self.options.tol is None:
+            return self.plan.steps
+        k = self.rows.steps if k is None else k
+        gap = 1 << max(k.bit_length() - 6, 0)
+        return min((k // gap + 1) * gap, self.plan.steps)
+
+    def _check_tolerance(self) -> None:
+        k, tol = self.rows.steps, self.options.tol
+        if tol is None or self.status != "finished" or k != self._next_check(k - 1):
+            return
+        self.residual = self.stepper.residual(self.state, k)
+        if self.residual <= tol:
+            self.status, self.message = "event", f"The residual {self.residual:.2g} is below tol."
+        else:
+            self.message = f"After {k} steps the residual {self.residual:.2g} is still above tol."
+
+    def _check_time(self, elapsed: float) -> None:
+        k, limit = self.rows.steps, self.options.max_seconds
+        if k == self.plan.steps or self.status != "finished":
+            return
+        forecast = elapsed * self.plan.steps / k
+        can_tell = elapsed > _FORECAST_AFTER and k > 64 and not self.options.may_stop
+        if elapsed > limit or (can_tell and forecast > 2 * limit):
+            raise BudgetError(
+                f"{self.label} needs about {forecast:.2g} s for its {self.plan.steps} steps, and "
+                f"stopped after {self._place(k)}. Take fewer steps, or raise max_seconds={limit:g}."
+            )
+
+    def _place(self, k: int) -> str:
+        return f"step {k}" + (f" (t = {self.plan.times(k):.6g})" if self.plan.span else "")

@@ -1,0 +1,125 @@
+"""A weighted scheme bound to one run."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from odesys._arrays import Array
+from odesys._bregman import BregmanFlow
+from odesys._errors import ConvergenceError, InputError
+from odesys._flow import Flow
+
+from .._schemes._weighted import State, WeightedScheme
+from ._diagnosis import fault_at
+from ._oracle import Oracle
+from ._plan import Plan
+from ._stepper import StepFailure, Stepper
+from ._weights import GivenWeights
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def is_sound(oracle: Oracle, s: State, weight: float) -> bool:
+    """Tell whether a step ended on finite numbers, inside the barrier."""
+    return math.isfinite(s.certificate + s.w.sum() + s.y.sum()) and oracle.is_inside(s.y, weight)
+
+
+def as_row(oracle: Oracle, s: State, weight: float, with_y: bool) -> Array:
+    """Flatten what is recorded of a state."""
+    head = np.array([s.certificate, oracle.counts[0], oracle.counts[1], weight])
+    return np.concatenate((head, s.x, s.w, s.y)) if with_y else np.concatenate((head, s.x, s.w))
+
+
+class WeightedStepper(Stepper):
+    """Steps through given weights if `given` is set, and else through the scheme's own."""
+
+    def __init__(
+        self, scheme: WeightedScheme, flow: Flow, x: Array, v: Array | None, plan: Plan
+    ) -> None:
+        if not isinstance(flow, BregmanFlow):
+            raise InputError(
+                f"{scheme.label} discretizes a BregmanFlow, not {flow.label}; "
+                "RungeKutta and the Euler methods apply to any flow."
+            )
+        self.scheme, self.flow, self.plan = scheme, flow, plan
+        self.oracle = Oracle(flow, x, getattr(scheme, "eta", None) or 0.0)
+        self.with_y = "y" in scheme._recorded
+        self.given: GivenWeights | None = None
+        self.step: Any
+        if plan.span is None and plan.weights is None:
+            self.step = scheme._chosen_step()
+        else:
+            self.step = scheme._given_step(plan.span is not None)
+            self.given = GivenWeights(plan, flow.schedule, centred=scheme.order == 2)
+        self.first = self._start(x, v)
+
+    def _start(self, x: Array, v: Array | None) -> State:
+        A = float(self.given.weights(0, 0)[0]) if self.given else 0.0
+        if self.plan.span is not None:
+            w = self.flow.initial_state(self.plan.span[0], x, v)[x.size :]
+        elif v is not None and v.any():
+            raise InputError("Off the flow's clock there is no velocity; drop v0, or give t_span.")
+        else:
+            self.flow._check_start(x, A)
+            w = self.flow.geometry.gradient(x)
+        searches = not self.given or (self.with_y and self.plan.span is None)
+        a = 0.0 if self.given else self.oracle.scales.eta
+        memory = self.scheme._memory(self.oracle) if searches else 0.0
+        return State(x, x, w, self.oracle.mirror(w), a, A, 0.0, memory)
+
+    def advance(self, state: State, k: int) -> State:
+        try:
+            if self.given is None:
+                new = self.step(self.oracle, state, k)
+            else:
+                a, A, weight = self.given[k]
+                if not 0 < A < math.inf:
+                    raise StepFailure(f"needs the weight {A:g}. Choose a milder schedule or span.")
+                new = self.step(self.oracle, state, a, A)
+                new = new if weight == A else new._replace(A=weight)
+        except ConvergenceError as error:
+            raise StepFailure(f"could not solve its equation. {error} {self._cure()}") from None
+        if not self._is_sound(new):
+            raise StepFailure(f"{self._fault(new)} {self._cure()}")
+        return new
+
+    def row(self, state: State) -> Array:
+        return as_row(self.oracle, state, state.A, self.with_y)
+
+    def arrays(self, t: Array, rows: Array) -> dict[str, Array]:
+        n = self.flow.problem.n
+        optional = {"certificate": rows[:, 0], "y": rows[:, 4 + 2 * n :]}
+        arrays = {"x": rows[:, 4 : 4 + n], "w": rows[:, 4 + n : 4 + 2 * n], "weight": rows[:, 3]}
+        return arrays | {name: optional[name] for name in self.scheme._recorded}
+
+    def residual(self, state: State, k: int) -> float:
+        from ._residual import residual
+
+        return residual(self.oracle, self.first, state)
+
+    def _z(self, state: State) -> Array:
+        return state.z.copy()
+
+    def _is_sound(self, state: State) -> bool:
+        return is_sound(self.oracle, state, state.A)
+
+    def _fault(self, state: State) -> str:
+        fault = fault_at(self.flow, *self.oracle.probe) if self.scheme._compiles else None
+        fault = fault or fault_at(self.flow, state.y, state.A)
+        if fault is None and self.given is None and np.isfinite(state.w).all():
+            return "found no weight that keeps its certificate."
+        return fault or "overflowed."
+
+    def _cure(self) -> str:
+        if self.oracle.eta:
+            return "Choose a smaller eta, or leave it to the line search."
+        if self.plan.span is not None:
+            return (
+                "Choose a smaller step or an earlier end, or give steps= alone, so that "
+                "AGM1, AGM2 or GM chooses its own weights."
+            )
+        if self.given:
+            return "Let the weights grow more slowly, or leave them to AGM1, AGM2 or GM."
+        return "Check that the problem is convex and feasible, and that its gradients are right."

@@ -1,0 +1,134 @@
+"""The measured order of a scheme."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from odesys._arrays import Array, as_span, as_vector
+from odesys._errors import AccuracyWarning, InputError, SchemeError
+from odesys._flow import Flow
+from odesys._simulate import simulate
+
+from ._compare import compare
+from ._driver import run
+from ._schemes._base import Scheme, StepFunction, as_scheme
+from ._table import Table
+
+_RTOL = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Convergence(Table):
+    """The result of `convergence_order`. It displays as a table.
+
+    Attributes
+    ----------
+    label : str
+    step_sizes, errors : ndarray, shape (j,)
+        The steps δ in the order given, and the largest ‖x_k − X(t_k)‖ for each.
+    order : float
+        The least-squares slope of log error against log δ.
+    """
+
+    label: str
+    step_sizes: Array
+    errors: Array
+    order: float
+
+    @property
+    @np.errstate(all="ignore")
+    def local_orders(self) -> Array:
+        """The slopes between neighbouring steps, shape (j − 1,)."""
+        return np.diff(np.log(self.errors)) / np.diff(np.log(self.step_sizes))
+
+    def plot(self, **options: Any) -> Any:
+        """Draw the error against the step, with `odesys.plots.error_vs_step`."""
+        from odesys import plots
+
+        return plots.error_vs_step(self, **options)
+
+    def _cells(self) -> tuple[str, Sequence[str], Sequence[Sequence[str]]]:
+        slopes = ["", *(f"{slope:.2f}" for slope in self.local_orders)]
+        rows = [
+            [f"{step:g}", f"{error:.3e}", slope]
+            for step, error, slope in zip(self.step_sizes, self.errors, slopes, strict=True)
+        ]
+        return f"{self.label}: order {self.order:.2f}", ["step", "max error", "local order"], rows
+
+
+def convergence_order(
+    scheme: Scheme | StepFunction,
+    flow: Flow,
+    x0: ArrayLike,
+    t_span: ArrayLike,
+    step_sizes: ArrayLike | None = None,
+    *,
+    v0: ArrayLike | None = None,
+    engine: str = "auto",
+) -> Convergence:
+    """Measure how a scheme's distance from the flow shrinks with its step.
+
+    Parameters
+    ----------
+    scheme : Scheme or callable
+    flow : Flow
+    x0 : array_like, shape (n,)
+    t_span : (float, float)
+    step_sizes : array_like, shape (j,), optional
+        At least two. By default the span is cut into 1,000, 2,000 and 4,000 steps, or a
+        tenth as many if the scheme claims an order above 2.
+    v0 : array_like, shape (n,), optional
+    engine : {"auto", "numpy", "numba"}
+        For the scheme's runs.
+
+    Returns
+    -------
+    Convergence
+
+    Warns
+    -----
+    AccuracyWarning
+        If some errors are lost in that of the reference solution, which is simulated at
+        ``rtol=1e-12``. They are left out of the fit.
+    """
+    scheme, span = as_scheme(scheme), as_span(t_span)
+    sizes = _step_sizes(step_sizes, span, scheme)
+    runs = []
+    for size in sizes:
+        try:
+            runs.append(run(scheme, flow, x0, span, size, v0=v0, engine=engine))
+        except SchemeError as error:
+            raise SchemeError(f"With the step {size:g}: {error}", partial=error.partial) from None
+    solution = simulate(flow, x0, span, v0=v0, rtol=_RTOL)
+    errors = np.array([row.max_error for row in compare(solution, runs).rows])
+    order = _slope(sizes, errors, floor=10 * _RTOL * np.abs(solution.x).max())
+    return Convergence(scheme.label, sizes, errors, order)
+
+
+def _step_sizes(given: ArrayLike | None, span: tuple[float, float], scheme: Scheme) -> Array:
+    length = span[1] - span[0]
+    if given is None:
+        return length / np.array([1, 2, 4]) / (100 if (scheme.order or 1) > 2 else 1000)
+    sizes = as_vector(given, "step_sizes")
+    if sizes.size < 2 or np.unique(sizes).size < sizes.size:
+        raise InputError("step_sizes must hold two or more steps, all different.")
+    if sizes.min() <= 0 or sizes.max() > length:
+        raise InputError(f"step_sizes must be positive, and at most the span of {length:g}.")
+    return sizes
+
+
+def _slope(sizes: Array, errors: Array, floor: float) -> float:
+    clear = errors > floor
+    if clear.sum() < 2:
+        raise InputError(
+            f"The errors are at the accuracy of the reference solution, {floor:.1g}, so they "
+            "show no order; choose larger steps, or a start that is not at rest at x*."
+        )
+    if not clear.all():
+        message = f"Errors below {floor:.1g} are the reference solution's, and are not fitted."
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return float(np.polyfit(np.log(sizes[clear]), np.log(errors[clear]), 1)[0])
