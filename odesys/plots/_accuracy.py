@@ -1,0 +1,218 @@
+"""Errors on log axes: towards the optimum, from the flow, and against the step."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullFormatter
+
+from .._arrays import Array, as_number, listing
+from .._barriers import FixedBarrier
+from .._errors import InputError, NotAvailableError
+from .._results import Result, Solution
+from .._schedules import Exponential, Polynomial
+from ._canvas import GREY, INK, axes, marker, style, styles_used
+from ._data import as_results, at_rows, clocks, flattened, on_clock, optional, spread
+from ._labels import given, plain, result_labels
+from ._series import check_same_size, draw_results, finish
+
+# The values, their label, and the power of 1/A that bounds them.
+_MEASURES: dict[str, tuple[Callable[[Result], Array], str, float]] = {
+    "distance": (lambda r: r.distance, r"distance $\|X - x^*\|$", 0.5),
+    "gap": (lambda r: np.abs(r.objective - r.f_star), "gap $|f(X) - f^*|$", 1.0),
+    "violation": (lambda r: r.constraints.max(axis=1, initial=0), r"violation $\max_i\,g_i$", 1.0),
+}
+_MOST_COMPARED = 20_000
+
+
+def convergence(
+    *results: Result,
+    measure: str = "distance",
+    slope: float | bool = True,
+    against: str | None = None,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the approach to the optimum on log axes, with a reference slope.
+
+    Parameters
+    ----------
+    *results : Solution or Run
+    measure : {"distance", "gap", "violation"}
+        ‖X − x*‖, |f(X) − f*|, or the largest positive gᵢ(X). Zeros leave a break.
+    slope : float or bool, default True
+        True draws the rate that goes with the first result's weight A, if it has one:
+        1/A, or 1/√A for the distance, which needs strong convexity. A number draws that
+        power of the horizontal axis. The height of the reference means nothing.
+    against, labels, legend, ax
+        As in `energy`. ``against="gradients"`` compares runs by their cost.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    found = as_results(results)
+    if measure not in _MEASURES:
+        raise InputError(f"measure must be one of {listing(list(_MEASURES))}, not {measure!r}.")
+    compute, vertical, power = _MEASURES[measure]
+    against, times, clock = clocks(found, against)
+    names, first = result_labels(found, labels), found[0]
+    errors = [_positive(compute(result)) for result in found]
+    reference = _reference(first, times[0], against, slope, power)
+    # On a linear axis of time, an exponential rate is a straight line.
+    linear = against == "time" and isinstance(getattr(first.flow, "schedule", None), Exponential)
+    logarithmic = not linear and all(t[0] >= 0 for t in times) and any(t[-1] > 0 for t in times)
+
+    ax = axes(ax)
+    curves = list(zip(found, times, errors, strict=True))
+    if logarithmic:
+        start = min(_departure(t, y) for _, t, y in curves)
+        curves = [(r, t[t >= start], y[t >= start]) for r, t, y in curves]
+        ax.set_xscale("log")
+    _draw_errors(ax, curves, names)
+    if reference is not None:
+        _draw_reference(ax, times[0], errors[0], *reference)
+    return finish(ax, clock, vertical, legend)
+
+
+def deviation(
+    solution: Solution,
+    *runs: Result,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw each run's distance from the flow, ‖x_k − X(t_k)‖, over time.
+
+    Parameters
+    ----------
+    solution : Solution
+    *runs : Run
+        Runs on the flow's clock. They are drawn over the times that the solution covers.
+    labels, legend, ax
+        As in `energy`; `labels` names the runs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(solution, Solution):
+        raise InputError("deviation takes the solution of the flow first, and then the runs.")
+    found = as_results(runs)
+    check_same_size([solution, *found])
+    names, curves = result_labels(found, labels), []
+    for run in found:
+        if not on_clock(run):
+            raise NotAvailableError(f"{run.label} has no times; run it with t_span and step.")
+        rows = np.flatnonzero((run.t >= solution.t_span[0]) & (run.t <= solution.t_span[1]))
+        if not rows.size:
+            raise InputError(f"{run.label} and the solution share no times; use one t_span.")
+        part = at_rows(run, rows[spread(rows.size, 2 * _MOST_COMPARED)])
+        curves.append((run, part.t, _positive(np.linalg.norm(part.x - solution(part.t), axis=1))))
+    ax = axes(ax)
+    _draw_errors(ax, curves, names)
+    return finish(ax, "time $t$", r"distance from the flow $\|x_k - X(t_k)\|$", legend)
+
+
+def error_vs_step(
+    *convergences: Any,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the error against the step on log axes, with a line for each whole order.
+
+    Parameters
+    ----------
+    *convergences : Convergence
+        What `discretize.convergence_order` returns.
+    labels, legend, ax
+        As in `energy`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    studies = flattened(convergences)
+    if not studies or not all(hasattr(study, "step_sizes") for study in studies):
+        raise InputError("error_vs_step draws what discretize.convergence_order returns.")
+    names = [plain(s.label) for s in studies] if labels is None else given(labels, len(studies))
+    ax = axes(ax)
+    ax.set(xscale="log", yscale="log")
+    guides: dict[int, tuple[float, Array]] = {}
+    for number, (study, name) in enumerate(zip(studies, names, strict=True), styles_used(ax)):
+        steps, errors = np.asarray(study.step_sizes, float), _positive(np.asarray(study.errors))
+        label = f"{name}, order {study.order:.2f}"
+        ax.plot(steps, errors, label=label, **style(number), **marker(number))
+        if np.isfinite(errors).any() and 0.5 < study.order < 20:
+            order = round(study.order)
+            height = float(np.nanmin(errors / steps**order)) / 2
+            if order not in guides or height < guides[order][0]:
+                guides[order] = height, np.array([steps.min(), steps.max()])
+    for order, (height, ends) in guides.items():
+        ax.plot(ends, height * ends**order, color=GREY, linewidth=0.8)
+        middle = np.sqrt(ends.prod())
+        place = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
+        ax.annotate(f"slope {order}", (middle, height * middle**order), size="small", **place)
+    if len(ticks := np.unique(np.concatenate([study.step_sizes for study in studies]))) <= 6:
+        ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    return finish(ax, r"step $\delta$", r"error $\max_k\,\|x_k - X(t_k)\|$", legend)
+
+
+def _positive(values: Array) -> Array:
+    return np.where((values > 0) & np.isfinite(values), values, np.nan)
+
+
+def _draw_errors(ax: Axes, curves: list[tuple[Result, Array, Array]], names: list[str]) -> None:
+    draw_results(ax, curves, names)
+    if any(np.isfinite(y).any() for _, _, y in curves):
+        ax.set_yscale("log")
+    elif ax.get_yscale() != "log":
+        ax.text(0.5, 0.5, "zero throughout", ha="center", transform=ax.transAxes)
+
+
+def _departure(t: Array, y: Array) -> float:
+    """Find where a log axis should start, so that it spends no decades on a flat line."""
+    moved = ~(np.abs(y - y[0]) <= 0.02 * y[0])
+    moved[-1] = True
+    early = t[(t > 0) & (t <= t[np.argmax(moved)] / 2)]
+    return float(early[-1] if early.size else t[t > 0].min(initial=np.inf))
+
+
+def _reference(
+    result: Result, t: Array, against: str, slope: float | bool, power: float
+) -> tuple[Array, float, str] | None:
+    """Give the base, the exponent and the label of the reference curve."""
+    if slope is False or slope is None:
+        return None
+    if slope is not True:
+        exponent = as_number(slope, "slope")
+        return t, exponent, f"slope ${exponent:g}$"
+    weight = optional(result, "weight")
+    stalls = isinstance(getattr(result.flow, "barrier", None), FixedBarrier)
+    if weight is None or stalls:
+        return None
+    schedule, rate = getattr(result.flow, "schedule", None), "A^{-1/2}" if power < 1 else "A^{-1}"
+    if against == "time" and isinstance(schedule, Polynomial | Exponential):
+        order = 2 * schedule.p * power
+        rate = f"t^{{-{order:g}}}" if isinstance(schedule, Polynomial) else f"e^{{-{order:g}t}}"
+    return weight, -power, rf"$\propto {rate}$"
+
+
+def _draw_reference(ax: Axes, t: Array, y: Array, base: Array, exponent: float, label: str) -> None:
+    """Lay the reference just above the part of the curve that it spans."""
+    with np.errstate(all="ignore"):
+        shape = _positive(base**exponent)
+        heights = y / shape
+    rows = np.flatnonzero(np.isfinite(heights) & (t > 0))
+    if rows.size < 2:
+        return
+    first, last = max(t[rows[0]], ax.dataLim.minposx), t[rows[-1]]
+    logarithmic = ax.get_xscale() == "log"
+    start = first**0.6 * last**0.4 if logarithmic else 0.7 * first + 0.3 * last
+    rows = rows[t[rows] >= start]
+    height, rows = 1.5 * heights[rows].max(), rows[spread(rows.size, 200)]
+    ax.plot(t[rows], height * shape[rows], color=INK, linewidth=0.8, dashes=(4, 2), label=label)

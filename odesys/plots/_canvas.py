@@ -1,0 +1,77 @@
+"""Figures, and the look of a curve."""
+
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._arrays import Array
+from .._errors import InputError
+
+INK, GREY, PALE = "#1a1a1a", "#707070", "#dcdcdc"
+PANEL = (5.2, 3.7)  # inches
+
+# Okabe and Ito's colours, without the yellow. Each has its own dashes, for print in grey.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#882255")
+_DASHES = ((), (5, 1.5), (1.2, 1.2), (6, 1.5, 1.2, 1.5), (2.5, 2.5), (5, 1, 1, 1, 1, 1), (10, 2))
+_MARKERS = "os^DvPh"
+_CURVE = "odesys-curve"
+
+
+class _ShownOnce(Figure):
+    """A figure that a notebook does not show again at the end of the cell."""
+
+    def _repr_html_(self) -> Any:
+        # IPython asks for this whenever it displays the figure.
+        if "inline" in matplotlib.get_backend():
+            from matplotlib import pyplot
+
+            pyplot.close(self)
+        return super()._repr_html_()
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    """Make a figure that ``pyplot.show`` knows of."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Give the axes to draw on, which are new if `ax` is None."""
+    if ax is None:
+        return new_figure(PANEL).add_subplot()
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, such as axes[0], not {type(ax)}.")
+    return ax
+
+
+def style(index: int) -> dict[str, Any]:
+    """Give the colour and dashes of curve number `index`."""
+    dashes = _DASHES[(index + index // len(_COLOURS)) % len(_DASHES)]
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": (0, dashes) if dashes else "-",
+        "linewidth": 1.4,
+        "gid": f"{_CURVE}-{index}",
+    }
+
+
+def marker(index: int) -> dict[str, Any]:
+    """Give the marker of curve number `index`."""
+    return {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4, "markerfacecolor": "white"}
+
+
+def styles_used(ax: Axes) -> int:
+    """Count the styles on `ax`, so that a second call goes on with fresh ones."""
+    return len({gid for line in ax.lines if (gid := line.get_gid() or "").startswith(_CURVE)})
+
+
+def curve(ax: Axes, x: Array, y: Array, *, stopped: bool = False, **look: Any) -> None:
+    """Draw a curve, with a cross at its end if the run stopped there."""
+    if len(x) == 1:
+        look = {"marker": "o", **look}
+    ax.plot(x, y, **look)
+    if stopped:
+        ax.plot(x[-1:], y[-1:], "X", color=look["color"], mec="white", markersize=9, zorder=5)

@@ -1,0 +1,137 @@
+"""What the plots read from results: arrays that may be missing, and few enough rows."""
+
+import copy
+import itertools
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, listing
+from .._errors import InputError, Interrupted, NotAvailableError, OdesysError
+from .._results import Result
+
+_MOST_ROWS = 6000
+_CELLS = 4000  # across a path's extent; finer than any print
+_CLOCKS = {
+    "time": ("t", "time $t$"),
+    "weight": ("weight", "weight $A$"),
+    "steps": ("step_index", "step $k$"),
+    "gradients": ("gradient_evaluations", "gradient evaluations"),
+}
+
+
+def flattened(items: Sequence[Any]) -> list[Any]:
+    """Let several things be given one by one or in lists."""
+    return [x for item in items for x in (item if isinstance(item, list | tuple) else [item])]
+
+
+def as_results(items: Sequence[Any]) -> list[Result]:
+    """Check the positional arguments of a plot."""
+    results = flattened(items)
+    wrong = [type(item).__name__ for item in results if not isinstance(item, Result)]
+    if wrong or not results:
+        raise InputError(
+            f"Give the plot results of simulate or discretize.run, not {listing(wrong) or 'nothing'}"
+            "; options such as ax= go by keyword."
+        )
+    return results
+
+
+def optional(result: Result, name: str) -> Any:
+    """Give a quantity that a plot can do without, or None if it cannot be had."""
+    try:
+        return getattr(result, name)
+    except Interrupted:
+        raise
+    except OdesysError:
+        return None
+
+
+def on_clock(result: Result) -> bool:
+    """Tell whether `result.t` is a time, and not a count of steps."""
+    return getattr(result, "on_clock", True)
+
+
+def clocks(results: Sequence[Result], against: str | None) -> tuple[str, list[Array], str]:
+    """Choose the horizontal axis: its name, its values for each result, and its label."""
+    timed = {on_clock(result) for result in results}
+    if against is None:
+        against = "weight" if len(timed) > 1 else "time" if True in timed else "steps"
+    if against not in _CLOCKS:
+        raise InputError(f"against must be one of {listing(list(_CLOCKS))}, not {against!r}.")
+    for result in results:
+        if not _has_clock(result, against):
+            shared = [name for name in _CLOCKS if all(_has_clock(r, name) for r in results)]
+            cure = f"choose against= from {listing(shared)}" if shared else "plot it on its own"
+            raise NotAvailableError(f"{result.label} cannot be drawn against {against}; {cure}.")
+    name, label = _CLOCKS[against]
+    return against, [np.asarray(result[name], dtype=float) for result in results], label
+
+
+def _has_clock(result: Result, against: str) -> bool:
+    if against == "time":
+        return on_clock(result)
+    return optional(result, _CLOCKS[against][0]) is not None
+
+
+def indices(chosen: Any, names: Sequence[str], option: str) -> list[int]:
+    """Convert names, or positions from 0, to positions."""
+    found = []
+    for item in [chosen] if isinstance(chosen, str | numbers.Integral) else chosen:
+        if isinstance(item, numbers.Integral) and -len(names) <= int(item) < len(names):
+            found.append(int(item) % len(names))
+        elif not isinstance(item, numbers.Number) and str(item) in names:
+            found.append(list(names).index(str(item)))
+        else:
+            raise InputError(
+                f"{option} has {item!r}, but takes positions from 0 to {len(names) - 1} or the "
+                f"names {listing(names)}."
+            )
+    if not found:
+        raise InputError(f"{option} is empty; name at least one of {listing(names)}.")
+    return found
+
+
+def envelope(x: Array, y: Array) -> Any:
+    """Choose rows that draw as the whole curve does, on linear and on log axes.
+
+    Each short stretch keeps its lowest and highest point, so no spike is lost.
+    """
+    if len(x) <= _MOST_ROWS:
+        return np.arange(len(x))
+    even = np.searchsorted(x, np.linspace(x[0], x[-1], 1200))
+    edges = np.union1d(even, spread(len(x), 600))
+    kept = [0, len(x) - 1]
+    for first, last in itertools.pairwise(edges):
+        kept += [first + y[first:last].argmin(), first + y[first:last].argmax()]
+    return np.unique(kept)
+
+
+def outline(points: Array) -> Array:
+    """Drop the points of a path, shape (k, 2), that do not move it visibly."""
+    if len(points) <= _MOST_ROWS:
+        return points
+    extent = np.ptp(points, axis=0)
+    cells = np.floor((points - points[0]) / np.where(extent > 0, extent, 1.0) * _CELLS)
+    moved = (np.diff(cells, axis=0) != 0).any(axis=1)
+    return points[np.concatenate([[True], moved[:-1], [True]])]
+
+
+def spread(count: int, most: int) -> Any:
+    """Choose at most `most` of `count` rows, closer together towards the first."""
+    rows = [np.linspace(1, count, most // 2), np.geomspace(1, count, most // 2)]
+    return np.unique(np.rint(rows).astype(int)) - 1
+
+
+def at_rows(result: Result, rows: Any) -> Result:
+    """Cut a result down to some rows, so that a costly quantity is computed only there."""
+    if len(rows) == len(result.t):
+        return result
+    part = copy.copy(result)
+    part._arrays = {
+        name: value[rows] if np.shape(value)[:1] == result.t.shape and name != "x_star" else value
+        for name, value in result._arrays.items()
+    }
+    return part

@@ -1,0 +1,93 @@
+"""Users' names as labels that matplotlib leaves as text."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import matplotlib
+
+from .._errors import InputError
+from .._results import Result
+
+MOST_NAMED = 7  # curves that get a style and a legend entry of their own
+_LONGEST = 48
+_TEX = {ord(c): "\\" + c for c in "#$%&_{}"} | {
+    ord("\\"): r"\textbackslash{}",
+    ord("^"): r"\^{}",
+    ord("~"): r"\~{}",
+    ord("<"): r"\textless{}",
+    ord(">"): r"\textgreater{}",
+}
+
+
+def plain(text: object) -> str:
+    """Make a label that shows `text` as it is, on one line of bounded length."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    if len(line) > _LONGEST:
+        line = line[: _LONGEST - 3] + "..."
+    if matplotlib.rcParams["text.usetex"]:
+        return line.translate(_TEX)
+    # Legends skip a label that starts with an underscore; a space of no width hides it.
+    return ("\u200b" if line.startswith("_") else "") + line.replace("$", r"\$")
+
+
+def variable(name: str) -> str:
+    """Typeset a name like x or x12, and leave any other as text."""
+    match = re.fullmatch(r"([A-Za-z])_?([0-9]{0,9})", name)
+    if match is None or name.endswith("_"):
+        return plain(name)
+    return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${name}$"
+
+
+def given(labels: Sequence[str] | str, count: int) -> list[str]:
+    """Check the labels that a user gave for `count` curves."""
+    names = [labels] if isinstance(labels, str) else list(labels)
+    if len(names) != count:
+        raise InputError(f"labels has {len(names)} entries, but there are {count} curves.")
+    return [plain(name) for name in names]
+
+
+def result_labels(results: Sequence[Result], labels: Sequence[str] | None) -> list[str]:
+    """Name results for a legend. Those with the same name share a style."""
+    if labels is not None:
+        names = given(labels, len(results))
+    else:
+        names = [plain(name) for name in _told_apart(results)]
+    return [
+        name if result.success else f"{name} (stopped)"
+        for name, result in zip(names, results, strict=True)
+    ]
+
+
+def _told_apart(results: Sequence[Result]) -> list[str]:
+    """Add to equal labels the first thing in which their results differ."""
+    names = [result.label for result in results]
+    if len(results) > MOST_NAMED:
+        return names
+    for name, count in Counter(names).items():
+        if count > 1:
+            twins = [i for i, result in enumerate(results) if result.label == name]
+            options = ([trait(results[i]) for i in twins] for trait in _TRAITS)
+            numbers = [str(i + 1) for i in range(count)]
+            details = next((found for found in options if len(set(found)) == count), numbers)
+            for i, detail in zip(twins, details, strict=True):
+                names[i] = f"{name}, {detail}" if detail else name
+    return names
+
+
+def _part(name: str) -> Callable[[Result], str]:
+    return lambda result: repr(getattr(result.flow, name)) if hasattr(result.flow, name) else ""
+
+
+def _step(result: Result) -> str:
+    if not getattr(result, "on_clock", False) or len(result.t) < 2:
+        return ""
+    return f"step {(result.t[1] - result.t[0]) / result['step_index'][1]:.3g}"
+
+
+def _start(result: Result) -> str:
+    first = result.x[0]
+    return f"from ({', '.join(f'{x:.3g}' for x in first)})" if first.size <= 3 else ""
+
+
+_TRAITS = (_part("schedule"), _part("geometry"), _part("barrier"), _step, _start)

@@ -1,0 +1,169 @@
+"""Trajectories over the contours of f."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from .._arrays import Array
+from .._results import Result
+from . import _legend
+from ._canvas import INK, axes, curve, marker, style, styles_used
+from ._data import as_results, at_rows, clocks, on_clock, optional, outline, spread
+from ._labels import result_labels
+from ._plane import Backdrop, Plane
+from ._series import check_same_size
+
+_MOST_MARKERS = 150
+_OUR_VIEW = "_odesys_view"
+
+
+def trajectory(
+    *results: Result,
+    variables: Sequence[str | int] | None = None,
+    central_path: bool = True,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw X over the contours of f, with the feasible set, the domain and x*.
+
+    The backdrop belongs to the first result. With more than two variables it is the slice
+    through x*, onto which the curves are projected; a projected curve can seem to cross a
+    wall. With one variable, the horizontal axis is the time. To choose the view, pass
+    axes whose limits are set.
+
+    Parameters
+    ----------
+    *results : Solution or Run
+    variables : pair of str or int, optional
+        The coordinates to show, by name or position from 0; the first two by default.
+    central_path : bool, default True
+        Draw the minimizer of Φ as the barrier moves, if the flow has one.
+    labels, legend, ax
+        As in `energy`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    found = as_results(results)
+    plane, names = _plane(found, variables), result_labels(found, labels)
+    ax = axes(ax)
+    numbers = {name: i for i, name in enumerate(dict.fromkeys(names), styles_used(ax))}
+    for result, name in zip(found, names, strict=True):
+        draw_path(ax, plane, result, label=name, **style(numbers[name]))
+    set_scene(ax, plane, central_path=central_path, legend=legend)
+    return ax
+
+
+def schemes(
+    solution: Result,
+    *runs: Result,
+    variables: Sequence[str | int] | None = None,
+    labels: Sequence[str] | None = None,
+    legend: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the iterates of schemes over the trajectory of their flow.
+
+    A run of at most 150 steps has a marker at each; a longer one has a few along its way.
+    The view stays near the flow, so a run that blows up leaves it.
+
+    Parameters
+    ----------
+    solution : Solution
+    *runs : Run
+    variables : pair of str or int, optional
+        As in `trajectory`.
+    labels, legend, ax
+        As in `energy`; `labels` names the solution and then the runs.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    found = as_results([solution, *runs])
+    plane, names = _plane(found, variables), result_labels(found, labels)
+    ax = axes(ax)
+    draw_path(ax, plane, found[0], label=names[0], color="#a8a8a8", linewidth=3.2)
+    near = ax.dataLim.padded(ax.dataLim.size.max() or 1.0)
+    for number, (run, name) in enumerate(zip(found[1:], names[1:], strict=True), styles_used(ax)):
+        every = None if len(run.t) <= _MOST_MARKERS + 1 else (0.03 * (number % 5 + 1), 0.15)
+        look = style(number) | marker(number) | {"linewidth": 1.0, "markevery": every}
+        draw_path(ax, plane, run, label=name, **look)
+    ax.dataLim.set_points(np.clip(ax.dataLim.get_points(), near.min, near.max))
+    set_scene(ax, plane, central_path=False, legend=legend)
+    return ax
+
+
+def draw_path(ax: Axes, plane: Plane, result: Result, **look: Any) -> None:
+    """Draw one trajectory, with a dot at its start."""
+    points = outline(plane.project(result.t, result.x))
+    curve(ax, *points.T, stopped=not result.success, **look)
+    ax.plot(*points[:1].T, "o", color=INK, markersize=4.5, zorder=4)
+
+
+def set_scene(ax: Axes, plane: Plane, *, central_path: bool, legend: bool) -> Backdrop:
+    """Add x*, the central path, the legend and the backdrop to the curves on `ax`."""
+    automatic = ax.get_autoscale_on() or vars(ax).get(_OUR_VIEW) == ax.viewLim.bounds
+    if plane.x_star is not None and plane.n == 1:
+        ax.axhline(plane.x_star[0], color=INK, linewidth=0.6, label="$x^*$")
+    elif plane.x_star is not None:
+        star = {"markersize": 11, "color": INK, "mec": "white", "mew": 0.6, "zorder": 6}
+        ax.plot(*plane.x_star[plane.pair, None], "*", label="$x^*$", **star)
+    equal = automatic and _frame(ax, plane)
+    centres = _central_path(plane) if central_path else None
+    if centres is not None:  # it can start far away, so it has no say in the view
+        dots: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 1.3, "zorder": 3}
+        ax.add_artist(Line2D(*centres.T, color=INK, label="central path", **dots))
+    ax.set(**plane.labels)
+    Backdrop(plane, ax).keys()
+    if legend:
+        growth = _legend.place(ax, plane.note)
+        if equal:
+            ax.set_xlim(_around(np.mean(ax.get_xlim()), growth * np.ptp(ax.get_xlim())), auto=None)
+    backdrop = Backdrop(plane, ax)
+    backdrop.draw()
+    if automatic:  # the backdrop pins the view, yet a later call may choose it anew
+        vars(ax)[_OUR_VIEW] = ax.viewLim.bounds
+    return backdrop
+
+
+def _plane(results: Sequence[Result], variables: Sequence[str | int] | None) -> Plane:
+    check_same_size(results)
+    if results[0].x.shape[1] == 1 and any(map(on_clock, results)):
+        clocks(results, "time")  # a count of steps cannot share the axis with a time
+    return Plane(results[0], variables)
+
+
+def _frame(ax: Axes, plane: Plane) -> bool:
+    """Choose the view, and tell whether both axes have the same scale."""
+    ax.set_autoscale_on(True)
+    centre, size = ax.dataLim.get_points().mean(axis=0), ax.dataLim.size
+    still = size <= 1e-9 * np.abs(centre)
+    size = np.where(still, size[~still].max(initial=0.0) or max(np.abs(centre).max(), 1.0), size)
+    equal = bool(plane.n > 1 and size.max() <= 8 * size.min())
+    size = size * (1.06 if plane.n == 1 else 1.25, 1.25)
+    if equal:
+        room = ax.get_position(original=True).size * ax.figure.bbox.size
+        size = room * (size / room).max()
+    ax.set_aspect("equal" if equal else "auto")
+    ax.set_xlim(_around(centre[0], size[0]), auto=None)
+    ax.set_ylim(_around(centre[1], size[1]), auto=None)
+    return equal
+
+
+def _around(centre: Any, size: Any) -> tuple[float, float]:
+    return centre - size / 2, centre + size / 2
+
+
+def _central_path(plane: Plane) -> Array | None:
+    result = plane.result
+    if plane.problem is not None and not plane.problem.m:
+        return None
+    part = at_rows(result, spread(len(result.t), 160 if plane.n <= 50 else 30))
+    centres = optional(part, "central_path")
+    return None if centres is None else plane.project(part.t, centres)
