@@ -29,7 +29,7 @@ class Budget:
     """The iterations allowed and used, and who is told of each; `watch` may say stop."""
 
     limit: int
-    watch: Callable[[Array, float], bool] | None = None
+    watch: Callable[[Array], bool] | None = None
     used: int = 0
     stopped: bool = False
 
@@ -41,7 +41,7 @@ class Budget:
     def count(self, point: Point) -> None:
         """Record one iteration."""
         self.used += 1
-        self.stopped = self.watch is not None and self.watch(point.x, point.f)
+        self.stopped = self.watch is not None and self.watch(point.x)
 
 
 @dataclass

@@ -15,9 +15,13 @@ def falling_ray(model: Model, point: Point, heading: Array) -> Array | None:
     heading = heading / np.abs(heading).max()
     # Coordinates that have settled still move a little, and no ray survives that.
     for ray in (np.round(heading * 2520) / 2520, heading * (np.abs(heading) > 1e-6), heading):
-        if point.gradient @ ray < 0 and _stays_feasible(model, point, ray):
-            if _keeps_falling(model, point.x, ray):
-                return ray
+        if (
+            point.gradient @ ray < 0
+            and _stays_feasible(model, point, ray)
+            and _keeps_falling(model, point.x, ray)
+            and not any(model.evaluate(point.x + t * ray)[0] > point.f for t in (1.0, 1e3, 1e6))
+        ):
+            return ray
     return None
 
 
