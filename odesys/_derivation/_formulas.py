@@ -1,0 +1,70 @@
+"""A problem's f and g as sympy expressions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.sparse
+import sympy as sp
+
+from .._errors import NotAvailableError
+from .._exact import exact
+
+if TYPE_CHECKING:
+    from .._problems import Problem
+
+LARGEST = 100  # variables and constraints up to which matrices are written out
+
+
+def has_formulas(problem: "Problem") -> bool:
+    """Tell whether `formulas` can write the problem."""
+    small = problem._matrices is not None and problem.n + problem.m <= LARGEST
+    return problem._formulas is not None or small
+
+
+def formulas(
+    problem: "Problem", x: Sequence[sp.Expr], parameters: Sequence[sp.Expr] | None = None
+) -> tuple[sp.Expr, list[sp.Expr]]:
+    """Write f and g in `x`, with the values of the parameters unless symbols are given."""
+    require_formulas(problem)
+    if (given := problem._formulas) is not None:
+        values = [exact(value) for value in given.values] if parameters is None else parameters
+        names = dict(zip([*given.symbols, *given.parameters], [*x, *values], strict=True))
+        f, *g = (sp.S(expr).xreplace(names) for expr in (given.objective, *given.constraints))
+        return f, g
+    qp: Any = problem._matrices
+    entries = scipy.sparse.coo_array(qp.P)
+    triples = zip(entries.row, entries.col, entries.data, strict=True)
+    quadratic = sp.Add(*[exact(value) * x[i] * x[j] / 2 for i, j, value in triples])
+    rows = qp.G.toarray() if scipy.sparse.issparse(qp.G) else qp.G
+    g = [_linear(row, x) - exact(bound) for row, bound in zip(rows, qp.h, strict=True)]
+    return quadratic + _linear(qp.q, x) + exact(qp.constant), g
+
+
+def require_formulas(problem: "Problem") -> None:
+    """Raise, with the reason, unless the problem can be written out."""
+    if has_formulas(problem):
+        return
+    reason = (
+        "is given by callables, which sympy cannot differentiate; give it as formulas"
+        if problem._matrices is None
+        else f"has over {LARGEST} variables and constraints, too many to write out; take a "
+        "smaller one"
+    )
+    raise NotAvailableError(f"The problem {reason}, or see derive_abstract() for any f.")
+
+
+def rational(expr: Any) -> sp.Expr:
+    """Replace each float by the fraction that it stands for, so that terms cancel exactly."""
+    expr = sp.S(expr)
+    simple = {number: exact(number) for number in expr.atoms(sp.Float)}
+    return expr.xreplace(
+        {
+            number: value if value.is_Rational else sp.Rational(repr(float(value)))
+            for number, value in simple.items()
+        }
+    )
+
+
+def _linear(row: Any, x: Sequence[sp.Expr]) -> sp.Expr:
+    return sp.Add(*[exact(row[j]) * x[j] for j in np.flatnonzero(row)])
