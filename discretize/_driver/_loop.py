@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from odesys._errors import BudgetError, InputError, Interrupted, OdesysError, SchemeError
 from odesys._progress import Progress
 
+from ._engine import first_compiled_step
 from ._plan import Plan
 from ._rows import Rows
 from ._stepper import Iterate, StepFailure, Stepper
@@ -50,14 +52,21 @@ class Loop:
         self.rows = Rows(
             stepper.row(self.state), plan.steps, options.stride, may_stop=options.may_stop
         )
-        self.engine, self.status, self.message = "numpy", "finished", ""
+        self.status, self.message = "finished", ""
+        self.compiled: Callable[[Any, Rows, int], Any] | None = None
+        self._resources = ExitStack()
+        self._since = (0, time.monotonic())  # the step and time from which the pace is measured
+        # With a callback after every step, the compiled loop would gain nothing.
+        engine = "numpy" if options.callback and options.engine == "auto" else options.engine
+        self._switch = first_compiled_step(stepper, plan, engine, may_stop=options.may_stop)
         self.error: OdesysError | None = None
         self.residual: float | None = None
 
     def run(self) -> None:
         """Take the steps, and keep an error instead of raising it."""
         try:
-            with Progress(self.label, self.options.progress) as progress, np.errstate(all="ignore"):
+            progress = Progress(self.label, self.options.progress)
+            with self._resources, progress, np.errstate(all="ignore"):
                 self._batches(progress)
         except StepFailure as failure:
             self.error = SchemeError(
@@ -76,8 +85,10 @@ class Loop:
     def _batches(self, progress: Progress) -> None:
         rows, size, began = self.rows, 1, time.monotonic()
         while rows.steps < self.plan.steps and self.status == "finished":
+            if rows.steps == self._switch:
+                self._compile()
             first, before = rows.steps, time.monotonic()
-            self._steps(min(first + size, self.plan.steps, rows.reserve(), self._next_check()))
+            self._steps(min(first + size, self._switch, rows.reserve(), self._next_check()))
             self._check_tolerance()
             now = time.monotonic()
             pace = max(now - before, 1e-7) / (rows.steps - first)
@@ -85,11 +96,24 @@ class Loop:
             self._check_time(now - began)
             progress.update(rows.steps / self.plan.steps)
 
+    def _compile(self) -> None:
+        from ._compiled import compiled_steps
+
+        compiled = self._resources.enter_context(compiled_steps(self.stepper))
+        compiled(self.state, self.rows, self.rows.steps)  # no step, so as to time none
+        self.compiled, self._switch = compiled, self.plan.steps
+        self._since = (self.rows.steps, time.monotonic())
+
     def _steps(self, last: int) -> None:
-        for k in range(self.rows.steps, last):
-            self.state = self.stepper.advance(self.state, k)
-            self.rows.add(self.stepper.row(self.state))
-            if self.options.callback is not None and self._callback_stops(self.options.callback):
+        rows, callback = self.rows, self.options.callback
+        while rows.steps < last:
+            k = rows.steps
+            if self.compiled is not None:
+                self.state = self.compiled(self.state, rows, last if callback is None else k + 1)
+            if rows.steps == k:  # also where the compiled step failed, to say why
+                self.state = self.stepper.advance(self.state, k)
+                rows.add(self.stepper.row(self.state))
+            if callback is not None and self._callback_stops(callback):
                 self.status, self.message = "event", "The callback ended the run."
                 return
 
@@ -123,13 +147,18 @@ class Loop:
         k, limit = self.rows.steps, self.options.max_seconds
         if k == self.plan.steps or self.status != "finished":
             return
-        forecast = elapsed * self.plan.steps / k
-        can_tell = elapsed > _FORECAST_AFTER and k > 64 and not self.options.may_stop
-        if elapsed > limit or (can_tell and forecast > 2 * limit):
+        forecast = elapsed + self._seconds_left()
+        can_tell = time.monotonic() - self._since[1] > _FORECAST_AFTER and k > 64
+        if elapsed > limit or (can_tell and forecast > 2 * limit and not self.options.may_stop):
             raise BudgetError(
                 f"{self.label} needs about {forecast:.2g} s for its {self.plan.steps} steps, and "
                 f"stopped after {self._place(k)}. Take fewer steps, or raise max_seconds={limit:g}."
             )
+
+    def _seconds_left(self) -> float:
+        first, since = self._since
+        pace = (time.monotonic() - since) / (self.rows.steps - first)
+        return pace * (self.plan.steps - self.rows.steps)
 
     def _place(self, k: int) -> str:
         return f"step {k}" + (f" (t = {self.plan.times(k):.6g})" if self.plan.span else "")

@@ -2,34 +2,13 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from odesys._arrays import Array
 from odesys._bregman import BregmanFlow
 
-_EPS = 2.0**-52
-
-
-class Scales(NamedTuple):
-    """Rough sizes of the problem at the start, so that no constant needs tuning."""
-
-    eta: float  # a gradient step that is worth trying
-    curvature: float  # of f
-    slope: float  # the norm of its gradient
-
-
-def rounding(scales: Scales, x: Array, value: float) -> float:
-    """Estimate the rounding error of Φ(x), whose value is given."""
-    return 4 * _EPS * (abs(value) + scales.curvature * np.sum(x * x))
-
-
-def largest_increment(scales: Scales, x: Array, A: float) -> float:
-    """Bound a, so that A grows only like √k once rounding would hide further progress."""
-    noise = rounding(scales, x, 0.0) + 1e-30 / scales.eta
-    ceiling = min(1e-3 / noise, max(1e-7 / noise, 1e10))
-    return ceiling / max(1.0, A / ceiling)
+from .._schemes._scales import Scales
 
 
 class Oracle:
@@ -76,14 +55,6 @@ class Oracle:
         margins = self.margins(x, A)
         return self._value(x, A, margins), self._gradient(x, A, margins)
 
-    def rounding(self, x: Array, value: float) -> float:
-        """See the function of this name."""
-        return rounding(self.scales, x, value)
-
-    def largest_increment(self, x: Array, A: float) -> float:
-        """See the function of this name."""
-        return largest_increment(self.scales, x, A)
-
     def solve_implicit(
         self, x: Array, w: Array, a: float, A: float, barrier_weight: float
     ) -> tuple[Array, Array]:
@@ -109,7 +80,7 @@ class Oracle:
         change = self.problem.gradient(self.project(x + shift)) - gradient
         self.counts[1] += 2
         curvature = float(np.nan_to_num(np.linalg.norm(change), posinf=0.0)) / (1e-4 * size)
-        return Scales(1 / (curvature or slope / size or 1.0), curvature, slope)
+        return Scales(1 / (curvature or slope / size or 1.0), curvature)
 
     def _value(self, x: Array, A: float, margins: Array) -> float:
         if margins.size and not margins.min() > 0:

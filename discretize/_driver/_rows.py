@@ -12,8 +12,9 @@ _MOST_BYTES = 2**34
 class Rows:
     """Keeps every stride-th row, and the last.
 
-    A row's first entry is a certificate, which is summed over the steps since the row
-    before. If the rows outgrow their memory, every other one goes and the stride doubles.
+    A row begins with its step index, so that it is right wherever Ctrl-C falls, and then a
+    certificate, which is summed over the steps since the row before. If the rows outgrow
+    their memory, every other one goes and the stride doubles.
     """
 
     def __init__(self, first: Array, steps: int, stride: int | None, *, may_stop: bool) -> None:
@@ -43,27 +44,22 @@ class Rows:
         return (len(self.table) - 1) * self.stride
 
     def add(self, row: Array) -> None:
-        """Record the next step."""
-        write_row(self.table, self.steps, self.stride, row)
+        """Record the next step, over the step before if that one is not to be kept."""
+        i, skipped = divmod(self.steps, self.stride)
+        row[0] = self.steps + 1
+        if skipped:
+            row[1] += self.table[i + 1, 1]
+        self.table[i + 1] = row
         self.steps += 1
 
-    def finish(self) -> tuple[Array, Array]:
-        """Give the step index and the contents of each row."""
-        index = np.minimum(np.arange(0, self.steps + self.stride, self.stride), self.steps)
-        rows = self.table[: index.size]
-        return index, rows if 2 * len(rows) > len(self.table) else rows.copy()
+    def finish(self) -> Array:
+        """Give the rows that were written."""
+        rows = self.table[: -(-self.steps // self.stride) + 1]
+        return rows if 2 * len(rows) > len(self.table) else rows.copy()
 
     def _thin(self) -> None:
-        last = len(self.table) - 1
-        for i in range(1, (last + 1) // 2 + 1):
-            pair = self.table[2 * i - 1 : 2 * i + 1]
-            self.table[i] = np.concatenate([[pair[:, 0].sum()], pair[-1, 1:]])
-        self.stride *= 2
-
-
-def write_row(table: Array, k: int, stride: int, row: Array) -> None:
-    """Write the row of step k + 1, over that of the step before if that one is not kept."""
-    i = k // stride + 1
-    if k % stride:
-        row[0] += table[i, 0]
-    table[i] = row
+        old, table = self.table, np.empty_like(self.table)
+        starts = np.arange(1, len(old), 2)
+        table[0], table[1 : starts.size + 1] = old[0], old[np.minimum(starts + 1, len(old) - 1)]
+        table[1 : starts.size + 1, 1] = np.add.reduceat(old[:, 1], starts)
+        self.table, self.stride = table, 2 * self.stride

@@ -126,8 +126,9 @@ def run(
 
 
 def _result(loop: Loop, scheme: Scheme, flow: Flow) -> Run:
-    index, rows = loop.rows.finish()
-    t, counts = loop.plan.times(index), rows[:, 1:3].astype(int)
+    rows = loop.rows.finish()
+    index, counts = rows[:, 0].astype(int), rows[:, 2:4].astype(int)
+    t = loop.plan.times(index)
     arrays = {
         **loop.stepper.arrays(t, rows),
         "t": t,
@@ -136,7 +137,7 @@ def _result(loop: Loop, scheme: Scheme, flow: Flow) -> Run:
         "gradient_evaluations": counts[:, 1],
     }
     stats = {
-        "engine": loop.engine,
+        "engine": "numpy" if loop.compiled is None else "numba",
         "scheme": _describe(scheme),
         "steps": int(index[-1]),
         "evaluations": int(counts[-1].sum()),

@@ -41,8 +41,8 @@ class StepFailure(Exception):
 class Stepper(ABC):
     """A scheme, a flow, a start and a plan.
 
-    A row is a flat array that begins with the step's certificate and the counts of
-    function and gradient evaluations so far.
+    A row is a flat array that begins with room for the step's index, its certificate, and
+    the counts of function and gradient evaluations so far.
     """
 
     first: Any  # the state at the start

@@ -1,7 +1,7 @@
 """A weighted scheme bound to one run."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -14,22 +14,14 @@ from .._schemes._weighted import State, WeightedScheme
 from ._diagnosis import fault_at
 from ._oracle import Oracle
 from ._plan import Plan
+from ._residual import residual
 from ._stepper import StepFailure, Stepper
 from ._weights import GivenWeights
 
-if TYPE_CHECKING:
-    from typing import Any
 
-
-def is_sound(oracle: Oracle, s: State, weight: float) -> bool:
+def is_sound(oracle: Oracle, s: State) -> bool:
     """Tell whether a step ended on finite numbers, inside the barrier."""
-    return math.isfinite(s.certificate + s.w.sum() + s.y.sum()) and oracle.is_inside(s.y, weight)
-
-
-def as_row(oracle: Oracle, s: State, weight: float, with_y: bool) -> Array:
-    """Flatten what is recorded of a state."""
-    head = np.array([s.certificate, oracle.counts[0], oracle.counts[1], weight])
-    return np.concatenate((head, s.x, s.w, s.y)) if with_y else np.concatenate((head, s.x, s.w))
+    return math.isfinite(s.certificate + s.w.sum() + s.y.sum()) and oracle.is_inside(s.y, s.A)
 
 
 class WeightedStepper(Stepper):
@@ -53,6 +45,7 @@ class WeightedStepper(Stepper):
         else:
             self.step = scheme._given_step(plan.span is not None)
             self.given = GivenWeights(plan, flow.schedule, centred=scheme.order == 2)
+        self.searches = not self.given or (self.with_y and plan.span is None)
         self.first = self._start(x, v)
 
     def _start(self, x: Array, v: Array | None) -> State:
@@ -64,9 +57,8 @@ class WeightedStepper(Stepper):
         else:
             self.flow._check_start(x, A)
             w = self.flow.geometry.gradient(x)
-        searches = not self.given or (self.with_y and self.plan.span is None)
         a = 0.0 if self.given else self.oracle.scales.eta
-        memory = self.scheme._memory(self.oracle) if searches else 0.0
+        memory = self.scheme._memory(self.oracle) if self.searches else 0.0
         return State(x, x, w, self.oracle.mirror(w), a, A, 0.0, memory)
 
     def advance(self, state: State, k: int) -> State:
@@ -86,24 +78,23 @@ class WeightedStepper(Stepper):
         return new
 
     def row(self, state: State) -> Array:
-        return as_row(self.oracle, state, state.A, self.with_y)
+        head = [0.0, state.certificate, *self.oracle.counts.tolist(), state.A]
+        return np.concatenate([head, state.x, state.w, state.y][: 3 + self.with_y])
 
     def arrays(self, t: Array, rows: Array) -> dict[str, Array]:
         n = self.flow.problem.n
-        optional = {"certificate": rows[:, 0], "y": rows[:, 4 + 2 * n :]}
-        arrays = {"x": rows[:, 4 : 4 + n], "w": rows[:, 4 + n : 4 + 2 * n], "weight": rows[:, 3]}
+        optional = {"certificate": rows[:, 1], "y": rows[:, 5 + 2 * n :]}
+        arrays = {"weight": rows[:, 4], "x": rows[:, 5 : 5 + n], "w": rows[:, 5 + n : 5 + 2 * n]}
         return arrays | {name: optional[name] for name in self.scheme._recorded}
 
     def residual(self, state: State, k: int) -> float:
-        from ._residual import residual
-
         return residual(self.oracle, self.first, state)
 
     def _z(self, state: State) -> Array:
         return state.z.copy()
 
     def _is_sound(self, state: State) -> bool:
-        return is_sound(self.oracle, state, state.A)
+        return is_sound(self.oracle, state)
 
     def _fault(self, state: State) -> str:
         fault = fault_at(self.flow, *self.oracle.probe) if self.scheme._compiles else None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from odesys._arrays import as_number
 from odesys._errors import InputError
 
+from ._scales import largest_increment
 from ._weighted import ChosenStep, GivenStep, Optimizer, State
 
 if TYPE_CHECKING:
@@ -55,5 +56,5 @@ class AGM1(Optimizer):
         return self._geometric_step
 
     def _geometric_step(self, oracle: "Oracle", s: State, k: int) -> State:
-        a = min((self.growth - 1) * s.A if k else s.a, oracle.largest_increment(s.x, s.A))
+        a = min((self.growth - 1) * s.A if k else s.a, largest_increment(oracle.scales, s.x, s.A))
         return step(oracle, s, a, s.A + a)

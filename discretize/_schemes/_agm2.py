@@ -8,6 +8,7 @@ import numpy as np
 
 from odesys._arrays import Array, as_number
 
+from ._scales import largest_increment, rounding
 from ._weighted import ChosenStep, GivenStep, Optimizer, State
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def descend(
     if oracle.eta > 0:
         y = oracle.project(x - oracle.eta * gradient)
         return y, oracle.value(y, A) - value, oracle.eta
-    noise, trial = oracle.rounding(x, value), _GROWTH * eta
+    noise, trial = rounding(oracle.scales, x, value), _GROWTH * eta
     for _ in range(_HALVINGS):
         y = oracle.project(x - trial * gradient)
         model = np.sum((y - x) * (gradient + (y - x) / (2 * trial)))
@@ -63,7 +64,7 @@ def descend(
 
 def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
     """Grow a, then halve it until x is inside the barrier and the certificate is not positive."""
-    a = min(_GROWTH * s.a, oracle.largest_increment(s.y, s.A))
+    a = min(_GROWTH * s.a, largest_increment(oracle.scales, s.y, s.A))
     for _ in range(_HALVINGS):
         new = descent_step(oracle, s, a, s.A + a)
         if new.certificate <= 0:

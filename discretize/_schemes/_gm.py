@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from ._scales import largest_increment
 from ._weighted import ChosenStep, GivenStep, Optimizer, State
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
 
 def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
     """Grow a, then halve it until x is inside the barrier and ε_k ≤ C'/(k + 1)."""
-    a = min(1.25 * s.a, oracle.largest_increment(s.x, s.A))
+    a = min(1.25 * s.a, largest_increment(oracle.scales, s.x, s.A))
     for _ in range(_HALVINGS):
         new = step(oracle, s, a, s.A + a)
         if new.certificate <= s.memory / (k + 1):
