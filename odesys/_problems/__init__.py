@@ -1,5 +1,6 @@
 """Problems from formulas, matrices and callables, behind one interface."""
 
+from .gradient_check import GradientCheck
 from .problem import Problem
 
-__all__ = ["Problem"]
+__all__ = ["GradientCheck", "Problem"]

@@ -133,7 +133,7 @@ class FunctionBlock(Block):
         for x in points[1:]:
             middle, last = self.value((points[0] + x) / 2), self.value(x)
             size = abs(first) + abs(last) + abs(self.h) + slopes
-            bent = self.equal & (abs(first + last - 2 * middle) > 1e-10 * size)
+            bent = self.equal & ~(abs(first + last - 2 * middle) <= 1e-10 * size)
             for row in np.flatnonzero(bent)[:1]:
                 raise InputError(
                     f"The equality in {self._component(self.picks[row])} is not linear, so the "

@@ -11,7 +11,7 @@ import scipy.sparse
 from .._arrays import Array, as_count
 from .._errors import InputError, OdesysError
 from .blocks import Block, FunctionBlock, LinearBlock, read_constraints
-from .functions import UserFunction
+from .functions import UndefinedError, UserFunction
 from .inputs import read_bounds, read_variables
 from .model import Matrix, Model, Names, dense, frozen, numbered
 from .structure import Structure, find_structure, probe_points
@@ -36,11 +36,10 @@ class CallableModel(Model):
         if self.has_size:
             try:
                 self.lay_out()
-            except OdesysError:
-                raise
-            except Exception:
+            except Exception as error:
                 # The functions may refuse a point of our choosing; the user's start comes later.
-                self._laid_out = None
+                if isinstance(error, OdesysError) and not isinstance(error, UndefinedError):
+                    raise
 
     @property
     def has_size(self) -> bool:
@@ -98,7 +97,7 @@ class CallableModel(Model):
             names = self.variables
             points = probe_points(self._lower, self._upper, 4)
             if x is not None:
-                points = np.vstack([x, x + 0.1 * (points - x)])
+                points = np.vstack([x, points])
             blocks = [*self._given, LinearBlock.from_bounds(self._lower, self._upper)]
             for block in blocks:
                 block.lay_out(points, names)

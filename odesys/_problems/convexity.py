@@ -1,6 +1,7 @@
 """Evidence that a function is not convex. Rounding alone must never count as evidence."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
@@ -112,7 +113,7 @@ def _gradients(model: Model, rows: Array, x: Array) -> Matrix:
 
 def _chords(model: Model, rows: Array, points: Array) -> Iterator[tuple[Array, Array]]:
     """Join successive points and, in few variables, follow each negative curvature."""
-    yield from zip(points[:-1], points[1:], strict=True)
+    yield from pairwise(points)
     if points.shape[1] > _CURVATURE_SIZE:
         return
     for x in points:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 import sympy as sp
 
 from .._codegen import exponential_terms
+from .._text import exponential
 
 Partials = dict[int, sp.Expr]
 
@@ -47,7 +48,9 @@ class Derivatives:
         if isinstance(expr, sp.Piecewise):
             pieces = [(self.partials(value), condition) for value, condition in expr.args]
             return {
-                i: sp.Piecewise(*[(partials.get(i, 0), condition) for partials, condition in pieces])
+                i: sp.Piecewise(
+                    *[(partials.get(i, 0), condition) for partials, condition in pieces]
+                )
                 for i in {i for partials, _ in pieces for i in partials}
             }
         terms = defaultdict(list)
@@ -89,7 +92,9 @@ def _softmax(total: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
         top = sp.Max(*[u for _, u in terms], evaluate=False)
         parts = [c * sp.exp(u - top, evaluate=False) for c, u in terms]
         return [(u, part / sp.Add(*parts)) for (_, u), part in zip(terms, parts, strict=True)]
-    return [(u, c / sp.Add(*[b * sp.exp(v - u) for b, v in terms])) for c, u in terms if u != 0]
+    return [
+        (u, c / sp.Add(*[b * exponential(v - u) for b, v in terms])) for c, u in terms if u != 0
+    ]
 
 
 def _winners(expr: sp.Max | sp.Min) -> list[tuple[sp.Expr, sp.Expr]]:

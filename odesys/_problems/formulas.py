@@ -79,7 +79,9 @@ class Code:
     def jacobian(self) -> Entries:
         """Code for the Jacobian of g."""
         partials = map(self.derivatives.partials, self.rows[1:])
-        return self._entries({(k, i): d for k, row in enumerate(partials) for i, d in row.items()}, 2)
+        return self._entries(
+            {(k, i): d for k, row in enumerate(partials) for i, d in row.items()}, 2
+        )
 
     @cached_property
     def hessians(self) -> Entries:
@@ -91,6 +93,19 @@ class Code:
         """The same for the quadratic rows alone."""
         quadratic = self.degrees == 2
         return self.hessians if self.degrees.max() <= 2 else self._hessians(quadratic)
+
+    @cached_property
+    def constants(self) -> tuple[list[sp.Expr], Program]:
+        """The largest parts that depend on parameters alone, and code for them."""
+        found: dict[sp.Expr, None] = {}
+        pending = list(self.rows) if self.parameters else []
+        while pending:
+            expr = pending.pop()
+            if self.derivatives.degree(expr):
+                pending.extend(() if isinstance(expr, sp.Piecewise) else expr.args)
+            elif not expr.is_Atom:
+                found[expr] = None
+        return list(found), self.program(list(found))
 
     def _degree(self, row: sp.Expr) -> float:
         degree = self.derivatives.degree(row)
@@ -159,6 +174,12 @@ class FormulaModel(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FormulaModel, (self.code, self.values, self.labels)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters' values, by name."""
+        names = (symbol.name for symbol in self.code.parameters)
+        return dict(zip(names, self.values.tolist(), strict=True))
 
     @cached_property
     def structure(self) -> Structure:  # type: ignore[override]

@@ -11,7 +11,12 @@ from .._errors import InputError
 from .model import Matrix, dense
 
 _STEP = np.finfo(float).eps ** (1 / 3)
+_UNDEFINED = object()
 _DIFFERENCES = (None, False, "2-point", "3-point", "cs")
+
+
+class UndefinedError(InputError):
+    """A function had no value at the first point tried, so that its size is not known."""
 
 
 class UserFunction:
@@ -38,14 +43,16 @@ class UserFunction:
         result = self._pair(x)[0] if self._jac is True else self._call(self._fun, x, *self._args)
         if result is _UNDEFINED:
             if self.size is None:
-                raise ValueError(f"{self.what} is undefined at {x}, so its size is not known.")
+                raise UndefinedError(f"The function of {self.what} is undefined at x = {x}.")
             return np.full(self.size, np.nan)
         if isinstance(result, tuple) and self.size == 1 and len(result) == 2:
             raise InputError(f"fun of {self.what} gave a pair; if with the gradient, say jac=True.")
         values = dense(self._real(result, "fun"))
         self.size = values.size if self.size is None else self.size
         if values.size != self.size or max(values.shape, default=1) < values.size:
-            raise self._shape_error("fun", values.shape, "one number" if self.size == 1 else (self.size,))
+            raise self._shape_error(
+                "fun", values.shape, "one number" if self.size == 1 else (self.size,)
+            )
         return values.reshape(-1)
 
     def jacobian(self, x: Array) -> Matrix:
@@ -63,9 +70,10 @@ class UserFunction:
                 result = result @ np.eye(x.size)
             return self._matrix(result, "hess", (x.size, x.size))
         v = np.ones(1) if weights is None else weights
-        step = _STEP if self.has_jacobian else _STEP**0.75
+        # Exact gradients bear short steps, which 1/x needs near zero; differences do not.
+        step, floor = (_STEP, 1e-3) if self.has_jacobian else (_STEP**0.75, 1.0)
         with np.errstate(all="ignore"):
-            hessian = differences(lambda y: v @ self.jacobian(y), x, step)
+            hessian = differences(lambda y: v @ self.jacobian(y), x, step, floor)
             return (hessian + hessian.T) / 2
 
     def _pair(self, x: Array) -> Any:
@@ -126,11 +134,10 @@ class UserFunction:
         return InputError(f"{role} of {self.what} gave shape {found}, but must give {wanted}.")
 
 
-_UNDEFINED = object()
-
-
 @np.errstate(all="ignore")
-def differences(function: Callable[[Array], Array], x: Array, step: float = _STEP) -> Array:
+def differences(
+    function: Callable[[Array], Array], x: Array, step: float = _STEP, floor: float = 1.0
+) -> Array:
     """Estimate the Jacobian by central differences, with care near the edge of the domain."""
     columns = []
     for i in range(x.size):
@@ -140,7 +147,7 @@ def differences(function: Callable[[Array], Array], x: Array, step: float = _STE
             y[i] += h
             return function(y)
 
-        h = step * max(1.0, abs(x[i]))
+        h = step * max(floor, abs(x[i]))
         column = (at(h) - at(-h)) / (2 * h)
         if not np.isfinite(column).all():
             # Functions such as log(x) end at zero, and vary on the scale of x near it.

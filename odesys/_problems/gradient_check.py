@@ -100,7 +100,9 @@ def _compare(
         direction[group] = np.random.default_rng(1).uniform(1, 2, group.size) ** (group.size > 1)
         given = (jacobian[:, group] @ direction[group]).reshape(-1)
         steps = _STEPS * max(1.0, abs(x[group]).max())
-        ahead, behind = (np.array([function(x + s * h * direction) for h in steps]) for s in (1, -1))
+        ahead, behind = (
+            np.array([function(x + s * h * direction) for h in steps]) for s in (1, -1)
+        )
         estimates = (ahead - behind) / (2 * steps[:, None])
         noise = 1e-15 * (abs(ahead) + abs(behind)) / steps[:, None]
         # The step is chosen by how well successive estimates agree, never by the value given.

@@ -52,6 +52,16 @@ def read_bounds(bounds: Any, variables: Sequence[str]) -> tuple[Array, Array]:
             f"bounds must be {n} pairs (lower, upper), one for each of {listing(variables)}; "
             "or one pair for all, a dict of pairs by name, or scipy's Bounds(lower, upper)."
         )
+    if isinstance(bounds, tuple) and pairs.shape == (2, 2) and not isinstance(bounds[0], tuple):
+        low, high = (
+            _side(pairs[0], "lb", -np.inf, variables),
+            _side(pairs[1], "ub", np.inf, variables),
+        )
+        if (low < high).all():
+            raise InputError(
+                "bounds may be (lower, upper) or a pair for each of the two variables; "
+                "give scipy's Bounds(lower, upper), or a list of pairs."
+            )
     return read_sides(pairs[..., 0], pairs[..., 1], variables)
 
 

@@ -30,6 +30,12 @@ def _kinks(expr: sp.Basic, code: "Code", numbers: dict[sp.Symbol, float]) -> Ite
     elif expr.is_Pow and _is_hinge(expr.base) and not code.derivatives.degree(expr.exp):
         # |u|^p and Max(u, 0)^p level off before their corner.
         parts = expr.base.args if expr.exp.subs(numbers) > 1 else parts
+    elif expr.is_Mul:
+        # So does u^2 |u|, which is how sympy writes |u|^3.
+        zeros = [
+            base for base, p in (a.as_base_exp() for a in parts) if p.is_positive and p.is_integer
+        ]
+        parts = [a.args[0] if isinstance(a, sp.Abs) and a.args[0] in zeros else a for a in parts]
     for part in parts:
         yield from _kinks(part, code, numbers)
 

@@ -44,10 +44,14 @@ class MatrixModel(Model):
             frozen(array)
         self.matrices, self.variables = matrices, variables
         self.kept, self.equalities = kept, equalities
-        self.labels = Names(matrices.h.size, self._label)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MatrixModel, (self.matrices, self.variables, self.kept, self.equalities)
+
+    @property
+    def labels(self) -> Sequence[str]:  # type: ignore[override]
+        """A text for each row."""
+        return Names(self.matrices.h.size, self._label)
 
     @cached_property
     def structure(self) -> Structure:  # type: ignore[override]
@@ -104,7 +108,7 @@ def read_qp(
 ) -> MatrixModel:
     """Read the arguments of `Problem.from_qp`."""
     sparse = any(map(scipy.sparse.issparse, (P, G, A)))
-    labels = _check_labels(P, q, G, A)
+    labels = _check_labels(P, q, G, A, variables)
     if P is None:
         n = _vector(q, "q").size
         P = scipy.sparse.csr_array((n, n))
@@ -130,15 +134,16 @@ def read_qp(
     return MatrixModel(Matrices(P, q, as_number(constant, "constant"), G, h), names, kept, b.size)
 
 
-def _check_labels(P: Any, q: Any, G: Any, A: Any) -> list[str] | None:
+def _check_labels(P: Any, q: Any, G: Any, A: Any, variables: Any) -> list[str] | None:
     """Give the names that pandas objects have for the variables, which must agree."""
     axes = [table.columns for table in (P, G, A) if hasattr(table, "columns")]
     axes += [value.index for value in (P, q) if hasattr(value, "iloc") and len(value) > 1]
     named = [list(axis) for axis in axes if all(isinstance(label, str) for label in axis)]
-    for other in named[1:]:
+    listed = [] if variables is None or not named else [list(read_variables(variables))]
+    for other in named[1:] + listed:
         if other != named[0] and set(other) == set(named[0]):
             raise InputError(
-                f"The tables list the variables in two orders, {listing(named[0])} and "
+                f"The variables are listed in two orders, {listing(named[0])} and "
                 f"{listing(other)}; reindex them alike."
             )
     return named[0] if hasattr(P, "columns") and named and named[0] == list(P.columns) else None
@@ -172,6 +177,6 @@ def _symmetric(P: Matrix) -> Matrix:
     if one_sided and skew > 1e-14 * abs(P).max():
         raise InputError(
             "P is triangular, which some solvers take for half of a symmetric matrix and others "
-            "as it stands. Give P + P.T - diag(P) for the first meaning, (P + P.T)/2 for the second."
+            "as it stands. Give P + P.T - diag(P) for the first, or (P + P.T)/2 for the second."
         )
     return P / 2 + P.T / 2

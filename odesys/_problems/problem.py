@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from .._arrays import Array, as_point, as_vector, listing
-from .._errors import InputError, NonconvexWarning, NotAvailableError
+from .._errors import InputError, NonconvexWarning
 from . import convexity, display
 from .callables import CallableModel
-from .formulas import Code, FormulaModel, Formulas
+from .formulas import FormulaModel, Formulas
 from .gradient_check import GradientCheck, check_gradients
 from .matrices import Matrices, MatrixModel, read_qp
-from .model import Matrix, Model, frozen, numbered
+from .model import Matrix, Model, frozen
+from .records import as_record, from_record
 from .statement import check_values, read_parameters, read_statement
 from .structure import Structure
 from .warn import warn
@@ -169,9 +170,8 @@ class Problem:
     @property
     def parameters(self) -> Mapping[str, float]:
         """The parameters' values, by name."""
-        formulas = self._formulas
-        names, values = (formulas.parameters, formulas.values.tolist()) if formulas else ((), ())
-        return MappingProxyType(dict(zip(map(str, names), values, strict=True)))
+        model = self._model
+        return MappingProxyType(model.parameters if isinstance(model, FormulaModel) else {})
 
     @property
     def name(self) -> str | None:
@@ -235,6 +235,8 @@ class Problem:
         """
         from .._newton import find_optimum
 
+        if geometry is not None and (isinstance(geometry, type) or not hasattr(geometry, "domain")):
+            raise InputError(f"geometry must be a Geometry, such as Simplex(), not {geometry!r}.")
         domain = None if geometry is None else geometry.domain(self.n)
         if domain not in self._optima:
             self._optima[domain] = find_optimum(self, geometry)
@@ -343,27 +345,8 @@ class Problem:
 
     def _arguments(self) -> dict[str, Any]:
         """Give plain data, arrays and sympy objects from which `_rebuild` makes this problem."""
-        model = self._model
-        default = isinstance(model, MatrixModel) and not isinstance(model.variables, tuple)
-        variables = None if default else list(self.variables)
-        common = {"variables": variables, "x_star": self.x_star, "name": self.name}
-        if isinstance(model, MatrixModel):
-            layout = {"kept": model.kept, "equalities": model.equalities}
-            return {**vars(model.matrices), **layout, **common}
-        if isinstance(model, FormulaModel):
-            rows = {"rows": list(model.code.rows), "labels": list(model.labels)}
-            return {**rows, "parameters": dict(self.parameters), **common}
-        raise NotAvailableError("A problem made of Python functions cannot be written as data.")
+        return {**as_record(self._model), "x_star": self.x_star, "name": self.name}
 
     @classmethod
-    def _rebuild(cls, *, variables: Any, x_star: Any, name: str | None, **parts: Any) -> Self:
-        model: Model
-        if "rows" in parts:
-            values = read_parameters(parts["parameters"])
-            code = Code(variables, list(values), parts["rows"])
-            model = FormulaModel(code, np.array(list(values.values())), parts["labels"])
-        else:
-            kept, equalities = np.asarray(parts.pop("kept"), np.intp), int(parts.pop("equalities"))
-            names = numbered(len(parts["q"])) if variables is None else tuple(variables)
-            model = MatrixModel(Matrices(**parts), names, kept, equalities)
-        return cls.__new__(cls)._adopt(model, x_star, name)
+    def _rebuild(cls, *, x_star: Any, name: str | None, **record: Any) -> Self:
+        return cls.__new__(cls)._adopt(from_record(**record), x_star, name)

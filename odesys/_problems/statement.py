@@ -13,6 +13,7 @@ from .._errors import InfeasibleError, InputError, OdesysWarning
 from .._text import Comparison, Reader, clean_name, natural_key
 from .formulas import Code, FormulaModel
 from .inputs import bound_label, bound_rows, read_bounds, read_variables
+from .kinks import is_smooth
 from .warn import warn
 
 
@@ -62,23 +63,11 @@ def read_parameters(parameters: Any) -> dict[str, float]:
 def check_values(model: FormulaModel) -> None:
     """Refuse parameters at which a constant is undefined or pieces do not meet."""
     code = model.code
-    if code.parameters:
-        constants = list({part for row in code.rows for part in _constants(row, code)})
-        values = code.program(constants)(np.zeros(len(code.symbols)), model.values)
-        for k in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise InputError(f"{constants[k]} has no finite value with these parameters.")
+    constants, program = code.constants
+    for k in np.flatnonzero(~np.isfinite(program(np.zeros(len(code.symbols)), model.values)))[:1]:
+        raise InputError(f"{constants[k]} has no finite value with these parameters.")
     if any(row.has(sp.Piecewise) for row in code.rows):
-        model.structure  # noqa: B018
-
-
-def _constants(expr: sp.Basic, code: Code) -> Iterator[sp.Expr]:
-    if expr.is_Atom or isinstance(expr, sp.Piecewise):
-        return
-    if not code.derivatives.degree(expr):
-        yield expr
-    else:
-        for argument in expr.args:
-            yield from _constants(argument, code)
+        is_smooth(code, model.values)
 
 
 def _entries(constraints: Any) -> Iterator[Any]:
@@ -117,8 +106,11 @@ def _rows(comparison: Comparison) -> list[_Row]:
     if {left, right} & {sp.oo, -sp.oo}:
         g = g if g is sp.nan else g.as_coeff_Add()[0]
     if g.is_number:
-        if g is sp.nan or (g.evalf(chop=True) != 0 if relation == "==" else g.evalf(chop=True) > 0):
-            raise InfeasibleError(f"The constraint {label} never holds, whatever the variables are.")
+        excess = float(g if g.is_Number else g.evalf(chop=True))
+        if not (excess == 0 if relation == "==" else excess <= 0):
+            raise InfeasibleError(
+                f"The constraint {label} never holds, whatever the variables are."
+            )
         return []
     if relation == "==":
         return [_Row(g, f"{label} (<=)", True), _Row(-g, f"{label} (>=)", True)]
@@ -167,7 +159,7 @@ def _check_assumptions(
     originals: Mapping[str, set[sp.Expr]], model: FormulaModel, lost_constraint: bool
 ) -> None:
     """Say so where the user's symbols assume something that the problem does not impose."""
-    values = dict(zip(map(str, model.code.parameters), model.values.tolist(), strict=True))
+    values = model.parameters
     unbounded = []
     for name, symbols in originals.items():
         above = any(symbol.is_nonnegative for symbol in symbols)

@@ -1,5 +1,6 @@
 """Formulas from text and back, without ever evaluating the text as code."""
 
+from .algebra import exponential
 from .names import clean_name, natural_key
 from .reader import Comparison, Reader, parse_expression
 from .tree import as_tree, from_tree
@@ -10,6 +11,7 @@ __all__ = [
     "Reader",
     "as_tree",
     "clean_name",
+    "exponential",
     "from_tree",
     "latex",
     "latex_name",

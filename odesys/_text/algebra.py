@@ -2,6 +2,8 @@
 
 sympy works out powers and products of exact numbers at once, however large they are. Here a number
 too long to keep exact is rounded first, and one beyond the range of floats is refused.
+sympy also splits what it cannot prove real into real and imaginary parts, at a cost that grows
+exponentially. The few operations that lead it there are rewritten by the rules for real numbers.
 """
 
 import math
@@ -66,7 +68,14 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         return call("exp", [exponent])
     if base.is_Number and base.is_zero and exponent.is_negative:
         raise Refusal("this divides by zero")
+    if base.is_Number and base <= 0 and not exponent.is_number:
+        raise Refusal("only a positive number can be raised to a power that varies")
     _check_exponent(exponent)
+    coefficient, rest = base.as_coeff_Mul()
+    if not exponent.is_Integer and coefficient > 0 and rest.is_Pow and _is_hard(rest.base):
+        signed = rest.exp.is_Rational and not rest.exp.is_even
+        root = rest.base if signed else sp.Abs(rest.base, evaluate=False)
+        return multiply([power(coefficient, exponent), power(root, rest.exp * exponent)])
     factors = [_rounded_base(factor, exponent) for factor in sp.Mul.make_args(base)]
     return _checked(sp.Mul(*factors) ** exponent)
 
@@ -101,17 +110,28 @@ def _bits(value: sp.Expr) -> int:
 
 def _checked(result: sp.Expr) -> sp.Expr:
     """Refuse a result with a constant factor that is no float, or a power past the limit."""
+    rounded = {}
     for term in sp.Add.make_args(result):
         for factor in sp.Mul.make_args(term):
             if factor.is_Pow:
                 _check_exponent(factor.exp)
             if factor.is_number:
-                value = factor if factor.is_Number else factor.evalf()
+                value = factor if factor.is_Number else factor.evalf(_ROUNDED_DIGITS)
                 if not (value.is_Number and value.is_finite):
                     raise Refusal("this has no finite real value")
-                if _tidy(value) is not value:
-                    return result.xreplace({factor: _tidy(value)})
-    return result
+                # Evaluating a constant takes twice as long for each level that it has.
+                if _tidy(value) is not value or _is_deeper(factor, 3):
+                    rounded[factor] = _tidy(value)
+    return result.xreplace(rounded) if rounded else result
+
+
+def _is_deeper(expr: sp.Basic, levels: int) -> bool:
+    return levels < 0 or any(_is_deeper(argument, levels - 1) for argument in expr.args)
+
+
+def _is_hard(expr: sp.Expr) -> bool:
+    """Tell whether sympy would labour over the imaginary part of `expr`."""
+    return not expr.is_Atom and not expr.is_number and not expr.is_polynomial()
 
 
 def _check_exponent(exponent: sp.Expr) -> None:
@@ -136,32 +156,42 @@ def _rounded_base(factor: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return sp.Float(base, _ROUNDED_DIGITS) ** inner
 
 
-def _exp(argument: sp.Expr) -> sp.Expr:
+def exponential(argument: sp.Expr) -> sp.Expr:
+    """Give exp(argument)."""
+    if not argument.has(sp.log):
+        # sympy spends long on each term of a sum, to find that nothing simplifies.
+        return sp.exp(argument, evaluate=not argument.is_Add)
     # sympy turns exp(c log(b)) into an exact b^c.
-    if argument.has(sp.log):
-        long = [ratio for ratio in argument.atoms(sp.Rational) if not _is_simple(ratio)]
-        argument = argument.xreplace({ratio: sp.Float(ratio, _ROUNDED_DIGITS) for ratio in long})
-    return sp.exp(argument)
+    long = [ratio for ratio in argument.atoms(sp.Rational) if not _is_simple(ratio)]
+    return sp.exp(argument.xreplace({ratio: sp.Float(ratio, _ROUNDED_DIGITS) for ratio in long}))
 
 
 def _log(argument: sp.Expr, base: sp.Expr | None = None) -> sp.Expr:
     if base is None:
-        return sp.log(argument)
+        return sp.log(argument, evaluate=not argument.is_Add)
     return multiply([call("log", [argument]), power(call("log", [base]), sp.S.NegativeOne)])
 
 
+def _hyperbolic(
+    function: type[sp.Function], in_exponentials: Callable[[sp.Expr], sp.Expr]
+) -> Callable[[sp.Expr], sp.Expr]:
+    return lambda u: in_exponentials(u) if _is_hard(u) and _is_deeper(u, 2) else function(u)
+
+
 def _kink(function: type[sp.Function]) -> Callable[..., sp.Expr]:
-    # sympy would split an argument that it cannot prove real into real and imaginary parts.
     return lambda *values: function(*values, evaluate=all(value.is_Number for value in values))
 
 
-_CIRCULAR = [*("sin", "cos", "tan"), *("sinh", "cosh", "tanh")]
+_INVERTIBLE = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
-    **{name: (getattr(sp, name), 1, 1) for name in (*_CIRCULAR, "erf", "erfc")},
-    **{f"{a}{name}": (getattr(sp, f"a{name}"), 1, 1) for name in _CIRCULAR for a in ("a", "arc")},
+    **{name: (getattr(sp, name), 1, 1) for name in ("sin", "cos", "tan", "erf", "erfc")},
+    **{f"{a}{name}": (getattr(sp, f"a{name}"), 1, 1) for name in _INVERTIBLE for a in ("a", "arc")},
+    "sinh": (_hyperbolic(sp.sinh, lambda u: (exponential(u) - exponential(-u)) / 2), 1, 1),
+    "cosh": (_hyperbolic(sp.cosh, lambda u: (exponential(u) + exponential(-u)) / 2), 1, 1),
+    "tanh": (_hyperbolic(sp.tanh, lambda u: 1 - 2 / (exponential(2 * u) + 1)), 1, 1),
     "atan2": (sp.atan2, 2, 2),
-    "exp": (_exp, 1, 1),
-    "expm1": (lambda u: _exp(u) - 1, 1, 1),
+    "exp": (exponential, 1, 1),
+    "expm1": (lambda u: exponential(u) - 1, 1, 1),
     "log": (_log, 1, 2),
     "ln": (_log, 1, 1),
     "log2": (lambda u: _log(u, sp.Integer(2)), 1, 1),

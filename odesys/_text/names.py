@@ -5,11 +5,13 @@ from collections.abc import Collection
 from typing import Any
 
 import sympy as sp
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._errors import InputError
 from . import limits
 from .tokens import spell
 
+NAMED = (sp.Symbol, sp.Indexed, MatrixElement)
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -19,7 +21,7 @@ GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥ
 
 def clean_name(value: Any, what: str = "A variable") -> str:
     """Give the name of a string, a Symbol or an Indexed, spelled as the parser spells it."""
-    if not isinstance(value, str | sp.Symbol | sp.Indexed):
+    if not isinstance(value, (str, *NAMED)):
         raise InputError(f"{what} must be named by text or a sympy Symbol, not by {value!r}.")
     name = spell(str(value)).strip()
     if not 0 < len(name) <= limits.NAME:

@@ -1,11 +1,11 @@
 """A recursive-descent parser that refuses what could be read in two ways.
 
-    comparison = sum (("<=" | ">=" | "==" | "<" | ">") sum)+
-    sum        = product (("+" | "-") product)*
-    product    = signed (("*" | "/") signed | power)*
-    signed     = ("+" | "-")* power
-    power      = atom ("^" signed | superscript)?
-    atom       = number | name | name "(" arguments ")" | "(" sum ")" | "|" sum "|" | "√" atom
+comparison = sum (("<=" | ">=" | "==" | "<" | ">") sum)+
+sum        = product (("+" | "-") product)*
+product    = signed (("*" | "/") signed | power)*
+signed     = ("+" | "-")* power
+power      = atom ("^" signed | superscript)?
+atom       = number | name | name "(" arguments ")" | "(" sum ")" | "|" sum "|" | "√" atom
 """
 
 import difflib
@@ -42,14 +42,17 @@ class Parser:
         self._index = 0
         self._usage = usage
         self._depth = 0
-        self._compositions: dict[sp.Expr, int] = {}
+        self._calls = 0
         self._in_bars = False
+        self._gap: Token | None = None
 
     def expression(self) -> sp.Expr:
         """Read the whole text as one expression."""
         value = self._sum()
         if self._next.text in RELATIONS:
-            raise self._next.error("give an expression alone, with no comparison or f(x) = in front")
+            raise self._next.error(
+                "give an expression alone, with no comparison or f(x) = in front"
+            )
         self._expect("")
         return value
 
@@ -61,8 +64,10 @@ class Parser:
             raise first.error("a constraint needs <=, >= or ==, as in x + y <= 1")
         while self._next.text in RELATIONS:
             relation = self._take()
-            if relation.text[0] != first.text[0]:
-                raise relation.error("a chain must run one way, as in -5 <= x + y <= 2")
+            if relation is first:
+                open_ended, self._gap = not left.is_number, None
+            else:
+                self._check_chain(first, relation, open_ended)
             right, right_text = self._side()
             yield left, relation.text, right, left_text, right_text
             left, left_text = right, right_text
@@ -96,6 +101,16 @@ class Parser:
         else:
             raise token.error(f"expected {text!r}" if text else f"{token.text!r} is out of place")
 
+    def _check_chain(self, first: Token, relation: Token, open_ended: bool) -> None:
+        # Two constraints with nothing between them, x >= 1 y >= 0, would pass for a chain.
+        if "\n" in first.source[first.start : relation.start] or (open_ended and self._gap):
+            raise (self._gap or relation).error(
+                "this may be a second constraint; give each as its own entry of a list, "
+                "or write a chain on one line and its products with *"
+            )
+        if relation.text[0] != first.text[0]:
+            raise relation.error("a chain must run one way, as in -5 <= x + y <= 2")
+
     def _side(self) -> tuple[sp.Expr, str]:
         first = self._next
         signed = first.text in ("+", "-")
@@ -118,6 +133,10 @@ class Parser:
         factors = [self._signed()]
         divided = False
         while True:
+            if len(factors) > limits.FACTORS:
+                raise self._last.error(
+                    f"a product has more factors than the limit of {limits.FACTORS}"
+                )
             if self._next.text in ("*", "/"):
                 operator = self._take()
                 divided = operator.text == "/"
@@ -142,15 +161,18 @@ class Parser:
             raise right.error("an operator is missing before this number; write * or ^")
         if divided:
             raise right.error("this may be above or below the line; write (1/2)*x or 1/(2*x)")
+        space = left.source[left.end : right.start]
+        if "\n" in space:
+            raise right.error("an operator is missing between these lines")
+        self._gap = right if space else self._gap
         called = right.kind == "name" and self._tokens[self._index + 1].text in BRACKETS
-        for token in (left, right) if left.kind == "name" or right.start > left.end else ():
+        for token in (left,) if called or left.kind == "number" else (left, right):
             word = token.kind == "name" and not is_letter(token.text)
-            if word and token.text not in self._usage.declared and left.kind != "number":
-                if token is left or not called:
-                    raise token.error(
-                        f"an operator is missing beside {token.text!r}; write * for a product, "
-                        "and leave out words such as 'minimize' and 'and'"
-                    )
+            if word and token.text not in self._usage.declared:
+                raise token.error(
+                    f"an operator is missing beside {token.text!r}; write * for a product, "
+                    "and leave out words such as 'minimize' and 'and'"
+                )
 
     def _signed(self) -> sp.Expr:
         negative = False
@@ -226,14 +248,18 @@ class Parser:
             return self._apply(token, algebra.piecewise, self._arguments(self._piece))
         if name not in algebra.FUNCTIONS:
             near = difflib.get_close_matches(name, algebra.FUNCTIONS, 1)
-            cure = f"did you mean {near[0]}?" if near else "for a product,"
+            hint = f" (did you mean {near[0]}?)" if near else ""
             raise token.error(
-                f"{token.text} is not a known function; {cure} "
-                f"{'For a product, ' * bool(near)}write {token.text}*(...)"
+                f"{token.text} is not a known function{hint}; a product is {token.text}*(...)"
             )
         return self._apply(token, algebra.call, name, self._arguments(self._sum))
 
     def _arguments(self, read: Callable[[], Any]) -> list[Any]:
+        self._calls += 1
+        if self._calls > limits.COMPOSITION:
+            raise self._last.error(
+                f"functions are nested deeper than the limit of {limits.COMPOSITION}"
+            )
         bracket = self._take()
         with self._nested(bracket):
             values = [read()]
@@ -241,6 +267,7 @@ class Parser:
                 self._take()
                 values.append(read())
         self._expect(BRACKETS[bracket.text])
+        self._calls -= 1
         return values
 
     def _piece(self) -> tuple[sp.Expr, sp.Basic]:
@@ -254,7 +281,10 @@ class Parser:
             left, relation = self._sum(), self._take()
             if relation.text not in RELATIONS:
                 raise relation.error("a piece's condition is a comparison, or True")
-            condition = self._apply(relation, RELATIONS[relation.text], left, self._sum())
+            right = self._sum()
+            if left.has(sp.Piecewise) or right.has(sp.Piecewise):
+                raise relation.error("a condition cannot hold another Piecewise; list more pieces")
+            condition = self._apply(relation, RELATIONS[relation.text], left, right)
         self._expect(")")
         return value, condition
 

@@ -1,17 +1,17 @@
 """The formulas of one problem, typed or from sympy, as expressions in real symbols."""
 
+import numbers
 import re
 from collections.abc import Collection
+from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
-from sympy.matrices.expressions.matexpr import MatrixElement
 
 from .._arrays import as_number
 from .._errors import InputError
 from .algebra import FUNCTIONS
-from .names import clean_name, run_together
+from .names import NAMED, clean_name, run_together
 from .parser import Parser, Usage
 from .typeset import latex_name
 
@@ -54,17 +54,16 @@ class Reader:
             value = value.as_expr()
         if isinstance(value, sp.Expr) and not value.is_Matrix:
             return self._from_sympy(value, what)
-        if isinstance(value, bool) or not isinstance(value, int | float | np.number):
-            if not hasattr(value, "denominator") or isinstance(value, bool):
-                cure = "; for Python functions use Problem.from_callables" * callable(value)
-                raise InputError(
-                    f"Cannot read {what}: give text such as 'x^2 + y^2', one sympy expression "
-                    f"or a number, not a {type(value).__name__}{cure}."
-                )
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            cure = "; for Python functions use Problem.from_callables" * callable(value)
+            raise InputError(
+                f"Cannot read {what}: give text such as 'x^2 + y^2', one sympy expression "
+                f"or a number, not a {type(value).__name__}{cure}."
+            )
         number = as_number(value, what)
-        if hasattr(value, "denominator"):
+        if isinstance(value, numbers.Rational):
             return sp.Rational(int(value.numerator), int(value.denominator))
-        return sp.Rational(repr(number))
+        return sp.Rational(*Fraction(repr(number)).as_integer_ratio())
 
     def comparisons(self, value: Any, what: str) -> list[Comparison]:
         """Read text or a sympy relation. A strict inequality stands for its closure."""
@@ -118,21 +117,25 @@ class Reader:
                 )
             if (twin := looks.setdefault(latex_name(name), name)) != name:
                 raise token.error(
-                    f"{name} and {twin} may be the same; use one spelling, or list both in variables"
+                    f"{name} and {twin} may be the same; use one, or list both in variables"
                 )
 
     def _from_sympy(self, expr: sp.Expr, what: str) -> sp.Expr:
         if expr.has(sp.Sum, sp.Product, sp.Derivative, sp.UnevaluatedExpr, sp.MatMul, sp.MatAdd):
             expr = expr.doit()
         if expr.has(sp.I, sp.nan, sp.zoo, sp.oo, -sp.oo):
-            raise InputError(f"Cannot read {what}: {expr} holds a number that is not finite and real.")
+            raise InputError(
+                f"Cannot read {what}: {expr} holds a number that is not finite and real."
+            )
         real = {}
         walk = sp.preorder_traversal(expr)
         for node in walk:
-            if isinstance(node, sp.Symbol | sp.Indexed | MatrixElement):
+            if isinstance(node, NAMED):
                 walk.skip()
-                name = clean_name(str(node))
+                name = clean_name(node)
                 self.originals.setdefault(name, set()).add(node)
+                if isinstance(node, sp.Dummy) and len(self.originals[name]) > 1:
+                    raise InputError(f"Two different Dummy symbols are called {name}; rename one.")
                 real[node] = sp.Symbol(name, real=True)
         return expr.xreplace({old: new for old, new in real.items() if old != new})
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._errors import InputError
 from . import limits
@@ -41,8 +41,7 @@ _HINTS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
-class Token:
+class Token(NamedTuple):
     """A number, name or operator in its plain spelling, with where it was typed."""
 
     kind: str
@@ -83,7 +82,9 @@ def tokenize(source: str, what: str) -> list[Token]:
             stray = Token("stray", text[start], start, start + 1, source, what)
             raise stray.error(f"{source[start]!r} has no meaning here{hint}")
         if match.lastgroup != "space":
-            spelling = _OPERATORS.get(match[0]) or spell(text[start : match.end()])
+            typed = text[start : match.end()]
+            plain = typed.isascii() and typed[-1] not in "]}"
+            spelling = _OPERATORS.get(typed) or (typed if plain else spell(typed))
             tokens.append(Token(str(match.lastgroup), spelling, start, match.end(), source, what))
             _balance(tokens[-1], opened)
         start = match.end()

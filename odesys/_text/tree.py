@@ -25,10 +25,7 @@ _OPERATIONS = {
         *(sp.LambertW, sp.besselj, sp.gamma, sp.loggamma, sp.re, sp.im),
     )
 }
-_CONTAINERS = {
-    kind.__name__: kind
-    for kind in (sp.Tuple, sp.Derivative, ExprCondPair)
-}
+_CONTAINERS = {kind.__name__: kind for kind in (sp.Tuple, sp.Derivative, ExprCondPair)}
 
 
 def as_tree(expr: Any) -> list[Any]:

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
+from sympy.printing.latex import LatexPrinter, accepted_latex_functions
 from sympy.printing.precedence import PRECEDENCE
 
 from .names import GREEK
@@ -13,7 +13,7 @@ from .names import GREEK
 _COMMANDS = {**GREEK, **{name: name for name in GREEK.values()}, "lamda": "lambda"}
 _ESCAPES = {
     **{character: "\\" + character for character in "_%#${} "},
-    **{"\\": r"\backslash ", "~": r"\sim ", "^": r"\wedge ", "<": r"\prec ", ">": r"\succ "},
+    **{"\\": r"\backslash ", "~": r"\sim ", "^": r"\wedge ", "<": "{<}", ">": "{>}"},
     **{letter: f"\\{name} " for letter, name in GREEK.items()},
 }
 
@@ -64,7 +64,19 @@ class _Printer(LatexPrinter):
         return self._settings["symbol_names"].get(expr) or latex_name(expr.name)
 
     def _hprint_Function(self, func: str) -> str:
-        return latex_name(func)
+        if func in accepted_latex_functions:
+            return rf"\{func}"
+        # sympy uses the result as a % format.
+        return latex_name(func.replace("%", "?"))
+
+    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
+        # On one line, because mathtext has no cases environment.
+        pieces = [
+            self._print(value)
+            + (r"\text{ otherwise}" if case is sp.true else rf"\text{{ if }} {self._print(case)}")
+            for value, case in expr.args
+        ]
+        return r"\left\{" + r";\ ".join(pieces) + r"\right\}"
 
     def _print_Rational(self, expr: sp.Rational) -> str:
         if (decimal := _as_decimal(expr)) is None:
