@@ -33,8 +33,8 @@ def as_results(items: Sequence[Any]) -> list[Result]:
     wrong = [type(item).__name__ for item in results if not isinstance(item, Result)]
     if wrong or not results:
         raise InputError(
-            f"Give the plot results of simulate or discretize.run, not {listing(wrong) or 'nothing'}"
-            "; options such as ax= go by keyword."
+            "A plot takes results of simulate or discretize.run, not "
+            f"{listing(wrong) or 'nothing'}; options such as ax= go by keyword."
         )
     return results
 

@@ -1,0 +1,121 @@
+"""A span and a step for a file that gives none, found by short trial runs."""
+
+import math
+import warnings
+
+import numpy as np
+
+from discretize._compare import compare
+from discretize._driver import run
+from discretize._schemes import GM, Leapfrog
+from odesys._errors import InputError, IntegrationError, SchemeError
+from odesys._results import Solution
+from odesys._simulate import simulate
+from odesys.plots._data import optional
+
+from ._experiment import Experiment
+
+_HORIZONS = (900.0, 4e4, 1e6, 1e8)  # gains in the weight; the first is t = 30 by default
+_TRIAL_STEPS = 2000
+_NEAR, _ARRIVED = 0.05, 1e-3  # of the largest distance from the limit
+_STEP_COUNTS = (1500, 3000, 6000, 12_000)
+
+
+def span(experiment: Experiment) -> tuple[float, float]:
+    """Choose a span on which X comes near its limit, if a short run can get there."""
+    start = _start(experiment)
+    for gain in _HORIZONS:
+        end = _rounded(start, _time_of_gain(experiment, start, gain))
+        trial = _trial(experiment, (start, end))
+        distance = np.linalg.norm(trial.x - _limit(trial), axis=1)
+        ahead = np.maximum.accumulate(distance[::-1])[::-1]
+        arrived = trial.t[ahead < _ARRIVED * ahead[0]]
+        if arrived.size and arrived[0] < (start + trial.t[-1]) / 2:
+            return start, _rounded(start, 2 * arrived[0] - start)
+        if not trial.success:
+            # If the trial broke down, the run should say so, not stop short of it.
+            is_slow = trial.stats["steps"] >= _TRIAL_STEPS and trial.t[-1] > start
+            return start, _rounded(start, trial.t[-1]) if is_slow else end
+        if distance[-1] <= _NEAR * ahead[0]:
+            break
+    return start, end
+
+
+def step(experiment: Experiment, solution: Solution) -> float:
+    """Choose a round step with which the explicit schemes follow the flow, if one is cheap."""
+    length = solution.t_span[1] - solution.t_span[0]
+    steps = [_round_step(length / count) for count in _STEP_COUNTS]
+    return next((s for s in dict.fromkeys(steps) if _survives(experiment, solution, s)), steps[1])
+
+
+def _start(experiment: Experiment) -> float:
+    """Start at 0 or 1, or early enough that x0 is inside the barrier."""
+    flow, schedule = experiment.flow, experiment.flow.schedule
+    at_rest = experiment.v0 is None or not experiment.v0.any()
+    start = 0.0
+    try:
+        schedule._check(0.0, 1.0)
+    except InputError:
+        start = 1.0
+    if schedule.weight(start) == 0 and not at_rest:
+        start = 1.0
+    violation = flow.problem.constraints(experiment.x0).max(initial=0.0)
+    if flow._is_moving and 0.5 < schedule.weight(start) * violation < math.inf:
+        earlier = schedule._time(0.5 / violation, start)
+        return start if earlier is None else float(f"{earlier:.3g}")
+    return start
+
+
+def _time_of_gain(experiment: Experiment, start: float, gain: float) -> float:
+    weight = experiment.flow.schedule.weight
+    times = start + np.geomspace(1e-6, 1e6, 20_000)
+    reached = times[weight(times) >= weight(start) + gain]
+    return float(reached[0]) if reached.size else start + 30.0
+
+
+def _trial(experiment: Experiment, t_span: tuple[float, float]) -> Solution:
+    options = {**experiment.options, "rtol": 1e-7, "atol": None, "max_seconds": math.inf}
+    try:
+        return simulate(
+            experiment.flow,
+            experiment.x0,
+            t_span,
+            v0=experiment.v0,
+            engine="scipy",
+            max_steps=_TRIAL_STEPS,
+            progress=False,
+            **options,
+        )
+    except IntegrationError as error:
+        return error.partial
+
+
+def _limit(trial: Solution) -> np.ndarray:
+    moving = getattr(trial.flow, "_is_moving", True)
+    limit = optional(trial, "x_star" if moving else "central_path")
+    return trial.x[-1] if limit is None else np.atleast_2d(limit)[-1]
+
+
+def _survives(experiment: Experiment, solution: Solution, step: float) -> bool:
+    start = (experiment.flow, experiment.x0, solution.t_span, step)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            runs = [
+                run(scheme, *start, v0=experiment.v0, check=False, progress=False)
+                for scheme in (GM(), Leapfrog())
+            ]
+    except SchemeError:
+        return False
+    extent = np.linalg.norm(np.ptp(solution.x, axis=0))
+    return compare(solution, runs).max_error <= 0.2 * extent + 1e-9
+
+
+def _rounded(start: float, end: float) -> float:
+    """Round the end of a span to two digits of its length."""
+    return round(float(end), 1 - math.floor(math.log10(end - start)))
+
+
+def _round_step(step: float) -> float:
+    """Round down to 1, 2 or 5 times a power of ten."""
+    mantissa, exponent = f"{step:.6e}".split("e")
+    return float(f"{max(m for m in (1, 2, 5) if m <= float(mantissa))}e{exponent}")

@@ -1,0 +1,112 @@
+"""The command line. Nothing heavy is imported until a subcommand runs."""
+
+import argparse
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class Command(NamedTuple):
+    """A subcommand, which takes ``--out DIR`` and the `arguments` listed for argparse.
+
+    Its `module` has a function ``execute(options) -> int`` that gives the exit code.
+    """
+
+    module: str
+    summary: str
+    arguments: Sequence[tuple[str, dict[str, Any]]] = ()
+
+
+COMMANDS = {
+    "run": Command(
+        "._run",
+        "simulate an experiment file and write its report",
+        [("file", {"metavar": "FILE", "help": "an experiment in TOML"})],
+    ),
+    "examples": Command("._examples", "write out the example experiments"),
+}
+
+_EPILOG = """\
+an experiment file:
+  minimize = "x1^2/2 + 3*(x2 - 1)^2/2"
+  subject_to = ["x2 - x1 <= 1"]
+  x0 = [-0.5, 1.0]
+
+exit codes: 0 done, 1 could not finish, 2 bad input, 130 interrupted"""
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"odesys {version()}")
+        parser.exit()
+
+
+def version() -> str:
+    """Give the version, if possible without importing the library."""
+    from importlib import metadata
+
+    try:
+        return metadata.version("odesys")
+    except metadata.PackageNotFoundError:
+        return importlib.import_module("odesys").__version__
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the ``odesys`` command, and give its exit code.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default those of the process.
+    """
+    options = _parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows cannot take Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _execute(options)
+    except KeyboardInterrupt:
+        complain("interrupted; nothing was written.")
+        return INTERRUPTED
+
+
+def complain(message: str) -> None:
+    """Print to stderr, without any control characters that a file brought along."""
+    shown = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
+    print(f"odesys: {shown}", file=sys.stderr)
+
+
+def _execute(options: argparse.Namespace) -> int:
+    from odesys._errors import InputError, Interrupted, OdesysError
+
+    try:
+        module = importlib.import_module(COMMANDS[options.command].module, __package__)
+        return module.execute(options)
+    except Interrupted:
+        raise
+    except OdesysError as error:
+        complain(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser(
+        prog="odesys",
+        description="Optimization algorithms as differential equations.",
+        epilog=_EPILOG,
+        **layout,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        subparser = subparsers.add_parser(
+            name, help=command.summary, description=f"{command.summary.capitalize()}.", **layout
+        )
+        for argument, settings in command.arguments:
+            subparser.add_argument(argument, **settings)
+        subparser.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
+    return parser

@@ -1,0 +1,140 @@
+"""Geometries, schedules, barriers and schemes, as experiment files name them.
+
+Files are kept for ever, so entries are added to these tables but never changed.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from discretize._schemes import AGM1, AGM2, GM, Leapfrog, Scheme
+from odesys._barriers import FixedBarrier, MovingBarrier
+from odesys._errors import InputError
+from odesys._geometries import Ball, Box, Euclidean, Mirror, Orthant, Simplex
+from odesys._schedules import Exponential, Polynomial, Schedule
+
+from ._values import Reader, choice, count, number, numbers, positive, shown, table, text
+
+MOST_SCHEMES = 20
+
+
+class Kind(NamedTuple):
+    """What builds a part, the readers of its keys, and which keys it cannot do without."""
+
+    build: Callable[..., Any]
+    keys: Mapping[str, Reader] = {}
+    required: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Request:
+    """A scheme to run: on the flow's clock, or for `steps` steps with weights of its own."""
+
+    scheme: Scheme
+    label: str
+    step: float | None = None
+    steps: int | None = None
+
+
+def _scheme(build: Callable[..., Scheme], **keys: Reader) -> Kind:
+    def request(
+        label: str = "", step: float | None = None, steps: int | None = None, **parameters: float
+    ) -> Request:
+        if step and steps:
+            raise InputError(
+                "A scheme takes step, to follow the flow, or steps, to choose its own weights; "
+                "give one."
+            )
+        built = build(**parameters)
+        return Request(built, label or built.label, step, steps)
+
+    return Kind(request, {"label": text, "step": positive, **keys})
+
+
+_SIDES = {"lower": numbers, "upper": numbers}
+_PACE = {"p": number, "scale": number}
+GEOMETRIES = {
+    "euclidean": Kind(Euclidean, {"metric": numbers}),
+    "ball": Kind(Ball, {"radius": number}, ("radius",)),
+    "box": Kind(Box, _SIDES, ("lower", "upper")),
+    "simplex": Kind(Simplex),
+    "orthant": Kind(Orthant),
+    "mirror": Kind(Mirror, {"h": text, **_SIDES}, ("h",)),
+}
+SCHEDULES = {
+    "polynomial": Kind(Polynomial, _PACE),
+    "exponential": Kind(Exponential, _PACE),
+    "custom": Kind(Schedule, {"beta": text, "alpha": text}, ("beta",)),
+}
+BARRIERS = {
+    "moving": Kind(MovingBarrier),
+    "fixed": Kind(FixedBarrier, {"c": number, "s": number}, ("c",)),
+}
+SCHEMES = {
+    "AGM1": _scheme(AGM1, steps=count, growth=number),
+    "AGM2": _scheme(AGM2, steps=count, eta=number),
+    "GM": _scheme(GM, steps=count),
+    "Leapfrog": _scheme(Leapfrog),
+}
+DEFAULT_SCHEMES = ["AGM1", "AGM2", "GM", "Leapfrog"]
+_NAME_KEYS = ("name", "kind", "type")
+_SYNONYMS = {"movingbarrier": "moving", "fixedbarrier": "fixed"}
+
+
+def part(kinds: Mapping[str, Kind]) -> Reader:
+    """Make the reader of a name, or of a table with a name and parameters."""
+
+    def read(value: Any, owner: str) -> Any:
+        given, entries = _split(value, owner)
+        if given is None:  # the first kind that has all these keys, as p is the polynomial's
+            keys = {key.strip().casefold() for key in entries}
+            given = next((name for name, kind in kinds.items() if keys <= set(kind.keys)), None)
+            if given is None or kinds is SCHEMES:
+                raise InputError(f"{owner} needs a name, one of {', '.join(kinds)}.")
+        name = choice(_SYNONYMS.get(given.casefold(), given), kinds, f"a choice for {owner}")
+        kind = kinds[name]
+        arguments = table(entries, kind.keys, name)
+        if missing := [key for key in kind.required if key not in arguments]:
+            example = "".join(f", {key} = ..." for key in kind.required)
+            raise InputError(
+                f'{name} needs {" and ".join(missing)}: {owner} = {{ name = "{name}"{example} }}.'
+            )
+        return kind.build(**arguments)
+
+    return read
+
+
+def requests(value: Any, owner: str) -> list[Request]:
+    """Read one scheme or a list of them, and give each a label of its own."""
+    entries = value if isinstance(value, list) else [value]
+    if len(entries) > MOST_SCHEMES:
+        raise InputError(f"{owner} has {len(entries)} entries, and the limit is {MOST_SCHEMES}.")
+    found: list[Request] = [part(SCHEMES)(entry, owner) for entry in entries]
+    plain = [request.label for request in found]
+    labels: list[str] = []
+    for position, request in enumerate(found, 1):
+        label = request.label
+        if plain.count(label) > 1 and request.step:
+            label += f", step {request.step:g}"
+        if plain.count(request.label) > 1 and request.steps:
+            label += ", own weights"
+        labels.append(f"{label} ({position})" if label in labels else label)
+    return [replace(request, label=label) for request, label in zip(found, labels, strict=True)]
+
+
+def _split(value: Any, owner: str) -> tuple[str | None, dict[str, Any]]:
+    """Part the name, if there is one, from the parameters."""
+    if isinstance(value, str):
+        if "(" in value:
+            raise InputError(
+                f'{owner} takes parameters in a table, as in {{ name = "ball", radius = 3 }}, '
+                f"not as {shown(value)}."
+            )
+        return text(value, owner), {}
+    if not isinstance(value, dict):
+        raise InputError(f"{owner} must be a name in quotes or a table, not {shown(value)}.")
+    keys = [key for key in value if key.strip().casefold() in _NAME_KEYS]
+    if len(keys) > 1:
+        raise InputError(f"{owner} is named twice, by {keys[0]} and by {keys[1]}; keep one.")
+    name = text(value[keys[0]], f"the name of {owner}") if keys else None
+    return name, {key: entry for key, entry in value.items() if key not in keys}

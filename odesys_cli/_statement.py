@@ -1,0 +1,92 @@
+"""The report's account of the problem and of its equations."""
+
+import sympy as sp
+
+from odesys._arrays import Array, listing
+from odesys._bregman import BregmanFlow
+from odesys._derivation import derive_abstract
+from odesys._errors import NotAvailableError
+from odesys._problems import Problem
+from odesys._text import latex
+from odesys.plots._data import optional
+
+from ._page import Markup, equation, facts, section, tag
+from ._study import Study
+
+_MOST_ROWS = 12
+_MOST_OPERATIONS = 300  # in formulas whose derivation is still quick, and can be read
+_CHOSEN = " (chosen by odesys)"
+
+
+def point(x: Array) -> str:
+    """Write a point briefly."""
+    size = float(abs(x).max())
+    return f"({listing([f'{entry if abs(entry) > 1e-14 * size else 0:.6g}' for entry in x])})"
+
+
+def problem(study: Study) -> Markup:
+    """State the problem, the flow's parts and the settings."""
+    experiment, flow = study.experiment, study.experiment.flow
+    pairs: list[tuple[str, object]] = [*_formulas(flow.problem)]
+    pairs.append(("variables, in order", listing(flow.variables, 200)))
+    if values := [f"{name} = {value:.15g}" for name, value in flow.problem.parameters.items()]:
+        pairs.append(("parameters", listing(values, 200)))
+    if (x_star := optional(study.solution, "x_star")) is not None:
+        pairs.append(("optimum", f"x* = {point(x_star)}, f* = {study.solution.f_star:.8g}"))
+    start, end = study.t_span
+    velocity = "at rest" if experiment.v0 is None else f"with velocity {point(experiment.v0)}"
+    pairs += [
+        ("start", f"{point(experiment.x0)}, {velocity}"),
+        ("time", f"from {start:g} to {end:g}" + _CHOSEN * (experiment.t_span is None)),
+        ("geometry", repr(flow._geometry)),
+        ("schedule", repr(flow.schedule)),
+        ("barrier", repr(flow.barrier)),
+    ]
+    if study.step is not None:
+        pairs.append(("step", f"{study.step:g}" + _CHOSEN * (experiment.step is None)))
+    return section("Problem", facts(pairs))
+
+
+def equations(flow: BregmanFlow) -> Markup:
+    """Typeset the derivation: the general one if this problem's would not fit a page."""
+    formulas = flow.problem._formulas
+    assert formulas is not None
+    parts, derivation = [], None
+    if flow.problem.n + flow.problem.m <= 2 * _MOST_ROWS and flow.problem.n <= 8:
+        size = sum(
+            map(sp.count_ops, [formulas.objective, *formulas.constraints, *formulas.gradient])
+        )
+        try:
+            derivation = flow.derive() if size <= _MOST_OPERATIONS else None
+        except NotAvailableError as error:
+            parts.append(tag("p", error))
+    if derivation is None:
+        derivation = derive_abstract()
+        parts.append(tag("p", "This is the general form. In Python, flow.derive() writes it out."))
+    for title, lines in derivation.sections():
+        parts += [tag("p" if title == "where" else "h3", title), *map(equation, lines)]
+    parts += [tag("p", note) for note in derivation.notes]
+    source = tag("details", tag("summary", "As LaTeX"), tag("pre", derivation.latex()))
+    return section("Equations", *parts, source)
+
+
+def _formulas(problem: Problem) -> list[tuple[str, object]]:
+    formulas = problem._formulas
+    assert formulas is not None
+    second_halves = dict(problem._structure.equalities.tolist())
+    rows = sorted(set(range(problem.m)) - set(second_halves.values()))
+    lines = [
+        _typeset(formulas.constraints[row], " = 0" if row in second_halves else r" \leq 0")
+        for row in rows[:_MOST_ROWS]
+    ]
+    if len(rows) > _MOST_ROWS:
+        lines.append(tag("div", f"and {len(rows) - _MOST_ROWS} more"))
+    constraints = [("subject to", tag("div", *lines))] if lines else []
+    return [("minimize", _typeset(formulas.objective)), *constraints]
+
+
+def _typeset(expr: sp.Expr, relation: str = "") -> Markup:
+    terms = sp.Add.make_args(expr)
+    if len(terms) > 40:
+        return equation(rf"{latex(sp.Add(*terms[:5]))} + \ldots{relation}")
+    return equation(latex(expr) + relation)

@@ -1,0 +1,141 @@
+"""Carrying out an experiment, and keeping whatever could be computed."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from discretize._compare import Deviation, compare
+from discretize._driver import run
+from odesys._errors import InputError, IntegrationError, Interrupted, OdesysError, OdesysWarning
+from odesys._results import Run, Solution
+from odesys._simulate import simulate
+
+from . import _defaults
+from ._experiment import Experiment
+from ._parts import Request
+
+MOST_ROWS = 100_000
+_CHEAP_EVALUATIONS = 150_000  # up to which the flow is simulated again to estimate its error
+_ROUGH = 1e-4  # of the trajectory's extent: an error that a plot begins to show
+
+
+@dataclass
+class Study:
+    """The results of an experiment so far.
+
+    Attributes
+    ----------
+    t_span, step
+        Those that were used; no step if no scheme needed one.
+    deviations : dict
+        By label, for the runs on the flow's clock.
+    status : {"finished", "stopped", "interrupted"}
+    warnings : list of str
+    """
+
+    experiment: Experiment
+    solution: Solution
+    t_span: tuple[float, float]
+    warnings: list[str]
+    status: str = "finished"
+    step: float | None = None
+    error_estimate: float | None = None
+    runs: list[Run] = field(default_factory=list)
+    deviations: dict[str, Deviation] = field(default_factory=dict)
+
+
+@contextmanager
+def collecting(messages: list[str]) -> Iterator[None]:
+    """Append each of the library's warnings to `messages`, once, and show no others."""
+
+    def keep(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if issubclass(category, OdesysWarning) and str(message) not in messages:
+            messages.append(str(message))
+
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = keep
+        yield
+
+
+def reworded(message: object) -> str:
+    """Put a message of the library in the terms of an experiment file."""
+    text = str(message).replace("Pass check=False", "Add check = false")
+    text = re.sub(r" is in this error's \.partial", " is kept", text)
+    return text.replace("give steps= alone", "give the scheme steps")
+
+
+def carry_out(experiment: Experiment, messages: list[str]) -> Study:
+    """Simulate the flow and run the schemes. Only bad input raises, or a very early Ctrl-C."""
+    t_span = experiment.t_span or _defaults.span(experiment)
+    start = (experiment.flow, experiment.x0, t_span)
+    try:
+        solution = simulate(*start, v0=experiment.v0, **experiment.options)
+    except (IntegrationError, Interrupted) as error:
+        if error.partial is None:
+            raise
+        status = "interrupted" if isinstance(error, Interrupted) else "stopped"
+        return Study(experiment, error.partial, t_span, messages, status)
+
+    study = Study(experiment, solution, t_span, messages)
+    try:
+        _run_schemes(study)
+        _estimate_error(study)
+    except KeyboardInterrupt:
+        study.status = "interrupted"
+    return study
+
+
+def _run_schemes(study: Study) -> None:
+    experiment = study.experiment
+    if any(not (request.step or request.steps) for request in experiment.schemes):
+        study.step = experiment.step or _defaults.step(experiment, study.solution)
+    for request in experiment.schemes:
+        try:
+            result = _run(study, request)
+        except OdesysError as error:
+            if error.partial is None:
+                raise
+            if isinstance(error, Interrupted):
+                study.runs.append(error.partial)
+                raise
+            result = error.partial
+        study.runs.append(result)
+        if result.on_clock:
+            study.deviations[result.label] = compare(study.solution, result).rows[0]
+
+
+def _run(study: Study, request: Request) -> Run:
+    experiment = study.experiment
+    plan: dict[str, Any] = {"steps": request.steps}
+    count: float | None = request.steps
+    if count is None:
+        step = request.step or study.step
+        assert step is not None
+        plan = {"t_span": study.t_span, "step": step, "v0": experiment.v0}
+        count = min((study.t_span[1] - study.t_span[0]) / step, 1e300)
+    shared = {key: value for key, value in experiment.options.items() if key == "max_seconds"}
+    stride = math.ceil(count / MOST_ROWS) or 1
+    start = (request.scheme, experiment.flow, experiment.x0)
+    try:
+        return run(*start, label=request.label, stride=stride, check=False, **plan, **shared)
+    except InputError as error:
+        raise InputError(f"For {request.label}: {error}") from None
+
+
+def _estimate_error(study: Study) -> None:
+    solution = study.solution
+    if solution.stats["evaluations"] > _CHEAP_EVALUATIONS:
+        return
+    with suppress(IntegrationError):
+        study.error_estimate = error = solution.estimate_error()
+        if error > _ROUGH * np.linalg.norm(np.ptp(solution.x, axis=0)) + 1e-9:
+            study.warnings.append(
+                f"The flow's curve may be wrong by {error:.1g}. Lower rtol or shorten t_span "
+                "before you rely on it."
+            )

@@ -1,0 +1,116 @@
+"""The machine-readable outputs: summary.json, and a CSV file for each trajectory."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from odesys._results import Result, Run
+from odesys.plots._data import at_rows, optional
+
+from ._main import version
+from ._study import MOST_ROWS, Study, reworded
+
+
+def write(study: Study, folder: Path) -> None:
+    """Write them all to `folder`."""
+    for result, name in zip([study.solution, *study.runs], csv_names(study), strict=True):
+        last = len(result.t) - 1
+        rows = np.union1d(np.arange(0, last, math.ceil(last / MOST_ROWS) or 1), [last])
+        at_rows(result, rows).to_csv(folder / name)
+    text = json.dumps(_strict(_summary(study)), indent=2, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+
+
+def status_in(folder: Path) -> str | None:
+    """Give the status of the run that wrote to `folder`, if one did."""
+    try:
+        return json.loads((folder / "summary.json").read_bytes())["status"]
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+def csv_names(study: Study) -> list[str]:
+    """Name the files of the flow and of each run. A user's label never makes a path."""
+    names = ["flow.csv"]
+    for run in study.runs:
+        stem = re.sub(r"[^a-z0-9]+", "-", run.stats["scheme"]["name"].lower())
+        spares = (f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv" for n in range(1, len(names) + 1))
+        names.append(next(name for name in spares if name not in names))
+    return names
+
+
+def ending(result: Result) -> dict[str, Any]:
+    """Describe the last row of a result; what cannot be had is None."""
+    energy, distance = optional(result, "energy"), optional(result, "distance")
+    return {
+        "status": result.status,
+        "message": reworded(result.message),
+        "t": result.t[-1],
+        "x": result.x[-1],
+        "objective": result.objective[-1],
+        "violation": result.constraints[-1].max(initial=0.0),
+        "distance": None if distance is None else distance[-1],
+        "first_energy": None if energy is None else energy[0],
+        "energy": None if energy is None else energy[-1],
+        "energy_rise": None if energy is None else (energy - np.minimum.accumulate(energy)).max(),
+    }
+
+
+def _summary(study: Study) -> dict[str, Any]:
+    experiment, solution, flow = study.experiment, study.solution, study.experiment.flow
+    names = csv_names(study)
+    return {
+        "version": 1,
+        "odesys": version(),
+        "title": experiment.title,
+        "status": study.status,
+        "variables": list(flow.variables),
+        "constraints": list(flow.problem.labels),
+        "parameters": dict(flow.problem.parameters),
+        "geometry": repr(flow._geometry),
+        "schedule": repr(flow.schedule),
+        "barrier": repr(flow.barrier),
+        "x0": experiment.x0,
+        "t_span": study.t_span,
+        "step": study.step,
+        "x_star": optional(solution, "x_star"),
+        "f_star": optional(solution, "f_star"),
+        "flow": {
+            **ending(solution),
+            "error_estimate": study.error_estimate,
+            **{key: solution.stats[key] for key in ("engine", "method", "rtol", "atol", "steps")},
+            "csv": names[0],
+        },
+        "schemes": {
+            run.label: {**_scheme(study, run), "csv": name}
+            for run, name in zip(study.runs, names[1:], strict=True)
+        },
+        "warnings": [reworded(message) for message in study.warnings],
+    }
+
+
+def _scheme(study: Study, run: Run) -> dict[str, Any]:
+    deviation = study.deviations.get(run.label)
+    return {
+        **ending(run),
+        "t": run.t[-1] if run.on_clock else None,
+        "y": run.y[-1] if run.iterates is not run.x else None,
+        "step": run.stats["step"],
+        "steps": run.stats["steps"],
+        "max_error": deviation and deviation.max_error,
+    }
+
+
+def _strict(value: Any) -> Any:
+    """Convert to plain data, with null for NaN and infinities, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_strict(entry) for entry in value]
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
+    return value.item() if isinstance(value, np.generic) else value
