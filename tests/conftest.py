@@ -26,3 +26,8 @@ def paper():
 def tight():
     """x* = (3/4, 3/4) with multiplier 3/4."""
     return od.Problem("x1^2/2 + 3*(x2 - 1)^2/2", ["x2 - x1 <= 0"])
+
+
+@pytest.fixture(params=["scipy", "numba"])
+def engine(request):
+    return request.param

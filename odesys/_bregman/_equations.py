@@ -11,7 +11,7 @@ entry by entry: on numpy arrays, on sympy symbols, and on floats under numba.
 
 from typing import Any
 
-STILL = 0.1  # any positive value gives the same curve, in more or fewer steps
+STILL = 0.03  # any positive value gives the same curve, in more or fewer steps
 CEILING = 500.0
 
 

@@ -31,6 +31,7 @@ class LogMarginSystem(System):
         self._span = span
         weight = float(flow.schedule.weight(span[0]))
         logs = np.log(flow._margins(state[:n], weight))
+        self._peak = np.exp(logs)
         super().__init__(flow, np.concatenate([[flow._clock(span[0])], state, logs, np.zeros(m)]))
         if weight == 0:
             self.start = self._series()
@@ -166,7 +167,10 @@ class LogMarginSystem(System):
         weight = clock if self.flow._runs_on_weight else self.flow.schedule.weight(clock)
         margins = self.flow._margins(states[:, self._x], weight)
         with np.errstate(all="ignore"):
-            drift = np.abs(np.exp(states[:, self._logs]) - margins) / (1 + np.abs(margins))
+            carried = np.exp(states[:, self._logs])
+            # An error made far from a wall is relative to the margin there, and persists.
+            self._peak = np.fmax(self._peak, np.minimum(carried, margins).max(axis=0))
+            drift = np.abs(carried - margins) / (1 + np.abs(margins) + self._peak / 1000)
         return float(np.fmin(drift, math.inf).max())
 
     def depth(self, states: Array) -> Array:

@@ -133,9 +133,12 @@ def _program(
     gradient, g, jacobian, z = np.split(name(flat), np.cumsum([n, m, m * n]))
     jacobian = jacobian.reshape(m, n)
     excess = name([sp.Max(0, *[-log - CEILING for log in logs], evaluate=False)])[0]
-    # The branch keeps the rare shift off the common path.
-    unit = name([sp.Piecewise((1, excess <= 0), (sp.exp(-excess), True))])[0]
-    pressure = name([sp.exp(-log - excess) for log in logs])
+
+    def shifted(value: sp.Expr) -> sp.Expr:
+        # A branch, so that the processor need not wait for a shift that is nearly always 0.
+        return sp.Piecewise((sp.exp(value), excess <= 0), (sp.exp(value - excess), True))
+
+    unit, pressure = name([shifted(sp.S.Zero)])[0], name([shifted(-log) for log in logs])
     v = name(z - np.array(x, dtype=object))
     du, dx, dw, dl, ds = rates(tuple(pace), (unit, pressure), v, (gradient, g, jacobian))
     outputs, more = share([du, *dx, *gauge.apply(z, dw), *dl, *ds])

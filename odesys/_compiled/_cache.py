@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-_LAYOUT = "1"  # raise it when the code wrapped around a program changes
+_LAYOUT = "2"  # raise it when the code wrapped around a program changes
 
 
 def source_path(source: str) -> Path:

@@ -17,6 +17,7 @@ import numpy as np
 from .._arrays import Array
 from .._codegen import _SCALAR_NAMES, Program
 from ._cache import source_path
+from ._exp import exp
 from ._pointers import FLOATS, INTEGERS, floats
 
 # Fused multiply-adds, but none of the fast-math that assumes away NaN.
@@ -72,7 +73,7 @@ def _define(source: str) -> Callable[..., None]:
     path = source_path(source)
     name, body = path.stem, source.partition("\n")[2]
     text = f"def {name}(a0, table, out):\n    a1 = floats(table[1])\n{body}"
-    namespace = {"__name__": __name__, "floats": floats, **_SCALAR_NAMES}
+    namespace = {"__name__": __name__, "floats": floats, **_SCALAR_NAMES, "exp": exp}
     exec(compile(text, _store(path, text), "exec"), namespace)
     return namespace[name]
 

@@ -1,6 +1,5 @@
 """The log-margin equations of a quadratic program, as a kernel."""
 
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from numba.extending import register_jitable
 from .._bregman._equations import CEILING, log_rate, speed, w_rate, x_rate
 from .._bregman._tracing import pace_program
 from .._geometries import Simplex
+from ._exp import exp
 from ._geometries import mirror_kernel
 from ._kernel import OPTIONS, Kernel, program_kernel
 from ._matrices import affine_kernel
@@ -56,9 +56,9 @@ def _field(y: Any, table: Any, out: Any) -> None:
     for i in range(m):
         excess = max(excess, -logs[i] - CEILING)
     for i in range(m):
-        pressure[i] = math.exp(-logs[i] - excess)
+        pressure[i] = exp(-logs[i] - excess)
         total += pressure[i]
-    unit = math.exp(-excess)
+    unit = exp(-excess)
     call(table[_PACE], y, pace)
     call(table[_MIRROR], w, z)
     for j in range(n):

@@ -14,9 +14,10 @@ from ._tableau import Tableau
 # Rows of the work array; the stages follow them.
 STATE, TRIAL, ZERO, ERROR, ROUGH_ERROR, STAGES = range(6)
 # Entries of the control array, which carries a run from one batch to the next.
-STEP, ELAPSED, LAST_STEP, LAST_ERROR, RTOL, ATOL, MAX_STEP, END, EVALUATIONS = range(9)
+STEP, ELAPSED, RTOL, ATOL, MAX_STEP, END, EVALUATIONS = range(7)
 
-_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 10.0
+# scipy's safety factor of 0.9 wastes a fifth of the steps on rejections before a wall.
+_SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.7, 0.2, 10.0
 
 
 @jit
@@ -94,11 +95,7 @@ def advance(
             dense[polynomials] = steps - 1
             polynomials += 1
 
-        # Gustafsson's controller: it foresees a shrinking step, as before a wall.
-        foreseen = factor * factor / control[LAST_ERROR] * h / control[LAST_STEP]
-        control[LAST_STEP], control[LAST_ERROR] = h, factor
-        factor = max(min(factor, foreseen, 1.0 if rejected else _MOST_FACTOR), _LEAST_FACTOR)
-        control[STEP] = h * factor
+        control[STEP] = h * min(factor, 1.0 if rejected else _MOST_FACTOR)
         control[ELAPSED] += h
         rejected = False
         for i in range(width):

@@ -12,7 +12,7 @@ _FEWEST_STEPS = 200
 
 
 class Budget:
-    """Fits steps ∝ work^q to the run so far, and holds the forecast against the limits."""
+    """Forecasts the steps that are left, and holds the forecast against the limits."""
 
     def __init__(self, system: System, settings: Settings, first: float, end: float) -> None:
         self._system, self._settings = system, settings
@@ -48,30 +48,35 @@ class Budget:
 
     def fraction(self) -> float:
         """Estimate the fraction of all steps that has been taken."""
-        return min(max(self._work, 0.0) / self._total, 1.0) ** self._exponent()
+        return self.steps / max(self._steps_to(self._total), self.steps, 1)
 
     def _work_at(self, clock: float) -> float:
         return float(self._system.work(clock) - self._system.work(self._first))
 
-    def _exponent(self) -> float:
-        steps, work = self._marks[0]
-        if not (steps and 0 < work < self._work):
-            return 1.0
-        return min(math.log(self.steps / steps) / math.log(self._work / work), 1.0)
+    def _steps_to(self, work: float) -> float:
+        """Extrapolate from the later half of the run: a power law, but at most linear."""
+        steps_then, work_then = self._marks[0]
+        if self._work <= work_then:
+            return math.inf
+        if steps_then and self._work * steps_then > work_then * self.steps > 0:
+            exponent = math.log(self.steps / steps_then) / math.log(self._work / work_then)
+            return self.steps * (work / self._work) ** exponent
+        return self.steps + (work - self._work) * (self.steps - steps_then) / (
+            self._work - work_then
+        )
 
     def _explain(self, seconds: float, allowed: float) -> str:
-        # A tenth is held back, so that the time named here is accepted when it is tried.
-        reach = self._work * math.exp(
-            min(math.log(0.9 * allowed / seconds) / self._exponent(), 700)
-        )
+        # Some is held back, so that the time named here is accepted when it is tried.
+        affordable = 0.7 * self.steps * allowed / seconds
         low, high = self._clock, min(self._end, 1e308)
         for _ in range(1200):
             middle = low / 2 + high / 2
-            low, high = (middle, high) if self._work_at(middle) <= reach else (low, middle)
+            within = self._steps_to(self._work_at(middle)) <= affordable
+            low, high = (middle, high) if within else (low, middle)
         fraction, time_of = self.fraction(), self._system.time
         need = f"about {seconds / fraction:.2g} s" if fraction > 1e-200 else "for ever"
         return (
-            f"The run cannot finish: it would take {need}, and max_seconds is {allowed:g}. About "
-            f"t = {time_of(low):.3g} can be reached in that time; shorten t_span, or raise "
-            f"max_seconds. The part up to t = {time_of(self._clock):.4g} is in this error's .partial."
+            f"The run cannot finish: it would take {need}, and max_seconds is {allowed:g}. "
+            f"About t = {time_of(low):.3g} can be reached in that time; shorten t_span, or raise "
+            f"max_seconds. This error's .partial holds the run up to t = {time_of(self._clock):.4g}."
         )

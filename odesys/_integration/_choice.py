@@ -7,9 +7,8 @@ from .._system import System
 from ._budget import Budget
 from ._engine import Engine
 from ._scipy_engine import ScipyEngine
-from ._settings import Settings
+from ._settings import EXPLICIT_METHODS, Settings
 
-_COMPILED_METHODS = ("DOP853", "RK45", "RK23")
 _TRIAL_SECONDS = 0.05  # on scipy, before "auto" trusts its forecast
 # What has been compiled in this process costs nothing the next time.
 _ready: set[str | None] = set()
@@ -54,8 +53,8 @@ def _source(system: System) -> str | None:
 
 
 def _obstacle(system: System, settings: Settings) -> str:
-    if settings.method not in _COMPILED_METHODS:
-        return f"has the methods {', '.join(_COMPILED_METHODS)}, but not {settings.method_name}"
+    if settings.method not in EXPLICIT_METHODS:
+        return f"has the methods {', '.join(EXPLICIT_METHODS)}, but not {settings.method_name}"
     if not system.is_compilable():
         return "needs formulas or matrices, not callables, and a mirror map in closed form"
     return ""

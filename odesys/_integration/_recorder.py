@@ -65,7 +65,9 @@ class Recorder:
         self._rows.append(rows)
         self._steps += len(steps)
         self._row_bytes += rows.nbytes
-        if self._output.stride is None and self._row_bytes > _MOST_BYTES:
+        while self._output.stride is None and self._row_bytes > max(
+            _MOST_BYTES, 4 * self.last.nbytes
+        ):
             self._rows = [np.concatenate(self._rows)[::2].copy()]
             self._row_bytes, self.stride = self._rows[0].nbytes, 2 * self.stride
 

@@ -10,7 +10,7 @@ import scipy.integrate
 from .._arrays import Array
 from .._system import System
 from ._engine import Request, StepFailure
-from ._settings import Settings
+from ._settings import EXPLICIT_METHODS, Settings
 from ._steps import NODES, ORDER, Steps, fit
 
 _FOREVER = 1e150  # the clock decides when to stop, not the independent variable
@@ -26,30 +26,37 @@ class ScipyEngine:
         self.evaluations = 0
 
     def run(self, request: Request) -> None:
-        system, settings = self._system, self._settings
-        length = request.targets[-1] - request.state[0] if system.uniform else _FOREVER
-        length = min(length, _FOREVER)
-        first = system.first_step(request.state)
         watch = _Watch(request)
+        first, elapsed = self._system.first_step(request.state), 0.0
+        explicit = self._settings.method in EXPLICIT_METHODS
         try:
-            with np.errstate(all="ignore"), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "lsoda:")  # it is reported as a failure
-                outcome = scipy.integrate.solve_ivp(
-                    self._field,
-                    (0.0, length),
-                    request.state,
-                    method=_watched(settings.method, watch),
-                    t_eval=[],
-                    rtol=settings.rtol,
-                    atol=settings.atol,
-                    first_step=first and min(first, length),
-                    max_step=settings.max_step,
-                )
+            while not watch.flush():
+                # Beside a damping r/t an old Jacobian is far too large. BDF then accepts wrong
+                # steps and LSODA crawls, so begin afresh each time the run has tripled.
+                watch.pause = np.inf if explicit else 2 * elapsed
+                self._solve(watch, request.targets[-1], first)
+                first, elapsed = watch.step / 10, elapsed + watch.elapsed
         except BaseException:
-            if watch.flush():
-                return
-            raise
-        if not watch.flush():
+            if not watch.flush():  # the steps in hand may hold an event that ends the run first
+                raise
+
+    def _solve(self, watch: "_Watch", end: float, first: float | None) -> None:
+        settings = self._settings
+        length = min(end - watch.state[0], _FOREVER) if self._system.uniform else _FOREVER
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda:")  # it is reported as a failure
+            outcome = scipy.integrate.solve_ivp(
+                self._field,
+                (0.0, length),
+                watch.state,
+                method=_watched(settings.method, watch),
+                t_eval=[],
+                rtol=settings.rtol,
+                atol=settings.atol,
+                first_step=first and min(first, length),
+                max_step=settings.max_step,
+            )
+        if not outcome.success or watch.elapsed >= _FOREVER:
             raise StepFailure(f"{settings.method_name} gave up ({outcome.message.rstrip('.')})")
 
     def _field(self, _: float, y: Array) -> Array:
@@ -72,16 +79,27 @@ def _watched(method: Any, watch: "_Watch") -> type:
 
 
 class _Watch:
-    """Gathers a solver's steps into batches."""
+    """Gathers a solver's steps into batches.
+
+    Attributes
+    ----------
+    state : ndarray
+        The last state that was reported.
+    elapsed, step : float
+        The solver's independent variable, and its last step.
+    pause : float
+        The value of `elapsed` at which to stop the solver, though the stretch is not over.
+    """
 
     def __init__(self, request: Request) -> None:
         self._request = request
         self._target = 0
         self._stopped = False
+        self.elapsed, self.step, self.pause = 0.0, 0.0, np.inf
         self._begin(request.state)
 
     def _begin(self, state: Array) -> None:
-        self._first = state
+        self.state = state
         self._steps: list[tuple[Array, Array | None]] = []
         self._all = self._request.wants_all()
         self._size = 4 if self._request.short else max(1, min(256, 100_000 // state.size))
@@ -101,14 +119,16 @@ class _Watch:
                 raise StepFailure("the method's dense output is NaN")
             self._target = targets.searchsorted(state[0], "right")
         self._steps.append((state, values))
+        self.elapsed, self.step = solver.t, solver.t - solver.t_old
         full = len(self._steps) >= self._size or time.monotonic() > self._due
-        return self.flush() if full or self._target == len(targets) else False
+        over = (full or self._target == len(targets)) and self.flush()
+        return over or self.elapsed >= self.pause
 
     def flush(self) -> bool:
         """Report the steps in hand, and tell whether the stretch is over."""
         if self._steps:
             taken, self._steps = self._steps, []
-            states = np.array([self._first, *(state for state, _ in taken)])
+            states = np.array([self.state, *(state for state, _ in taken)])
             dense = np.flatnonzero([values is not None for _, values in taken])
             values = np.reshape([taken[i][1] for i in dense], (len(dense), ORDER, states.shape[1]))
             self._stopped = self._request.report(Steps(states, dense, fit(values)))

@@ -10,7 +10,8 @@ from scipy.integrate import OdeSolver
 from .._arrays import Array, as_count, as_number, as_vector
 from .._errors import InputError
 
-METHODS = ("DOP853", "RK45", "RK23", "Radau", "BDF", "LSODA")
+EXPLICIT_METHODS = ("DOP853", "RK45", "RK23")
+METHODS = (*EXPLICIT_METHODS, "Radau", "BDF", "LSODA")
 ENGINES = ("auto", "scipy", "numba")
 _TIGHTEST = 100 * np.finfo(float).eps
 
