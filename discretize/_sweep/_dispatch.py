@@ -1,10 +1,12 @@
 """Members sent through joblib, and their outcomes as they come."""
 
 import pickle
+import tempfile
 import threading
-import uuid
 import warnings
 from collections.abc import Generator, Sequence
+from pathlib import Path
+from typing import Any
 
 import joblib
 import numpy as np
@@ -17,8 +19,9 @@ from ._plan import Outcome, Plan, describe, failure, with_flow
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 # A worker keeps the plan from task to task, and with it the derivatives and compiled code.
-_latest: dict[str, Plan] = {}
+_latest: dict[Path, Plan] = {}
 _lock = threading.Lock()
+_MOST_PIPED_BYTES = 2**18
 
 
 def outcomes(plan: Plan, members: dict[int, Member], n_jobs: int | None) -> Outcomes:
@@ -32,26 +35,31 @@ def outcomes(plan: Plan, members: dict[int, Member], n_jobs: int | None) -> Outc
         for row, member in members.items():
             yield row, plan.execute(member)
         return
-    pool = _Pool(plan, dict(members), n_jobs)
-    while pool.waiting:
-        if (yield from pool.attempt(list(pool.waiting))) is None:
-            continue
-        # A worker died. Those that may have been running go one by one, to find the cause.
-        for row in list(pool.waiting)[: 2 * workers]:
-            if (reason := (yield from pool.attempt([row]))) is not None:
-                del pool.waiting[row]
-                yield row, Outcome(failure(reason))
+    with tempfile.TemporaryDirectory(prefix="odesys-", ignore_cleanup_errors=True) as scratch:
+        pool = _Pool(plan, dict(members), n_jobs, Path(scratch))
+        while pool.waiting:
+            if (yield from pool.attempt(list(pool.waiting))) is None:
+                continue
+            # A worker died. Those that may have been running go one by one, to find the cause.
+            for row in list(pool.waiting)[: 2 * workers]:
+                if (reason := (yield from pool.attempt([row]))) is not None:
+                    del pool.waiting[row]
+                    yield row, Outcome(failure(reason))
 
 
 class _Pool:
-    def __init__(self, plan: Plan, waiting: dict[int, Member], n_jobs: int | None) -> None:
-        self.waiting, self._plan, self._n_jobs = waiting, plan, n_jobs
-        self._token, self._packed = uuid.uuid4().hex, _pack(plan)
+    """The members that wait for a worker. The name of `scratch` also names the plan."""
+
+    def __init__(
+        self, plan: Plan, waiting: dict[int, Member], n_jobs: int | None, scratch: Path
+    ) -> None:
+        self.waiting, self._plan, self._n_jobs, self._scratch = waiting, plan, n_jobs, scratch
+        self._packed = _pack(plan)
 
     def attempt(self, rows: Sequence[int]) -> Generator[tuple[int, Outcome], None, str | None]:
         """Yield the outcomes of some rows; give the reason if the workers broke down."""
         task = joblib.delayed(_work)
-        tasks = [task(self._token, self._packed, row, self.waiting[row]) for row in rows]
+        tasks = [task(self._scratch, self._packed, row, self.waiting[row]) for row in rows]
         try:
             # Batches would hold finished members back, and members can differ much in cost.
             parallel = joblib.Parallel(self._n_jobs, return_as="generator_unordered", batch_size=1)
@@ -59,8 +67,8 @@ class _Pool:
             raise InputError(f'{error}; use the backend "loky" or "dask".') from None
         stream = parallel(tasks)
         try:
-            for row, outcome in stream:
-                member = self.waiting.pop(row)
+            for row, parcel in stream:
+                outcome, member = _receive(parcel), self.waiting.pop(row)
                 if outcome.result is not None:
                     outcome.result = with_flow(outcome.result, self._plan.grid.flow(member))
                 yield row, outcome
@@ -71,7 +79,7 @@ class _Pool:
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib's, of cancelled tasks
                 stream.close()
-            _latest.pop(self._token, None)
+            _latest.pop(self._scratch, None)
         return None
 
 
@@ -87,16 +95,38 @@ def _pack(plan: Plan) -> np.ndarray:
     return np.frombuffer(data, np.uint8)
 
 
-def _work(token: str, packed: np.ndarray, row: int, member: Member) -> tuple[int, Outcome]:
+def _work(scratch: Path, packed: np.ndarray, row: int, member: Member) -> tuple[int, Any]:
     with _lock:
-        if token not in _latest:
+        if scratch not in _latest:
             _latest.clear()
-            _latest[token] = pickle.loads(packed.data)
-        plan = _latest[token]
+            _latest[scratch] = pickle.loads(packed.data)
+        plan = _latest[scratch]
     try:
         outcome = plan.execute(member)
     except KeyboardInterrupt:
         raise KeyboardInterrupt from None  # without the partial result
-    if outcome.result is not None:
-        outcome.result = with_flow(outcome.result, None)
-    return row, outcome
+    return row, _send(outcome, scratch / str(row))
+
+
+def _send(outcome: Outcome, path: Path) -> Outcome | Path:
+    """Hand a large result over in a file, which costs a fraction of what a pipe does."""
+    if outcome.result is None:
+        return outcome
+    outcome.result = with_flow(outcome.result, None)
+    if sum(map(np.size, outcome.result._arrays.values())) * 8 > _MOST_PIPED_BYTES:
+        try:
+            with open(path, "wb") as file:
+                pickle.dump(outcome, file, protocol=5)
+            return path
+        except OSError:
+            pass  # the disk is full, or this is another machine
+    return outcome
+
+
+def _receive(parcel: Outcome | Path) -> Outcome:
+    if isinstance(parcel, Outcome):
+        return parcel
+    with open(parcel, "rb") as file:
+        outcome = pickle.load(file)
+    parcel.unlink()
+    return outcome
