@@ -49,9 +49,8 @@ def as_point(value: Any, name: str, variables: Sequence[str]) -> Array:
         keys = value.index if labelled else value
         entries = {str(key): value.loc[key] if labelled else value[key] for key in keys}
         if set(entries) != set(variables):
-            raise InputError(
-                f"{name} names {listing(list(entries))}, but the variables are {listing(variables)}."
-            )
+            given, wanted = listing(list(entries)), listing(variables)
+            raise InputError(f"{name} names {given}, but the variables are {wanted}.")
         value = [entries[variable] for variable in variables]
     point = as_vector(value, name)
     if point.size != len(variables):

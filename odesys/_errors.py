@@ -30,7 +30,7 @@ class UnboundedError(InputError):
 
 
 class NotAvailableError(OdesysError, AttributeError):
-    """This flow or result has no such quantity."""
+    """The flow or result has no such quantity."""
 
 
 class ConvergenceError(OdesysError):

@@ -38,14 +38,14 @@ class LogMarginSystem(System):
         self.program, self.constants = trace(flow) or (None, self.constants)
 
     def _series(self) -> Array:
-        """Step off the singular point A = 0, so little that the O(A²) terms are lost in rounding."""
+        """Step off the singular point A = 0, so little that O(A²) is lost in rounding."""
         flow, x, w = self.flow, self.origin[self._x], self.origin[self._w]
         force = flow._barrier_gradient(x, 0.0)
         margins = flow._margins(x, 0.0)
         scale = 1 + np.abs(force).max() + np.abs(flow.problem.constraints(x)).max(initial=0)
         scale *= 1 + np.abs(1 / margins).max(initial=0)
         clock = self._clock_below(1e-12 / scale)
-        pull, push, weight, weight_rate = self._schedule(clock)
+        _, push, weight, weight_rate = self._schedule(clock)
         lead = push / weight_rate  # e^α/β'
         w = w - lead * weight * force
         x = x + lead / (1 + lead) * (flow.geometry.mirror(w) - x)

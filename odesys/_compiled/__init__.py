@@ -16,7 +16,7 @@ def require() -> None:
     """Raise unless numba is there."""
     if not is_installed():
         raise InputError(
-            'engine="numba" needs numba: install odesys with its extra "fast", or use engine="auto".'
+            'engine="numba" needs numba: install the extra "fast", or use engine="auto".'
         )
 
 

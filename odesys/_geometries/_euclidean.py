@@ -11,8 +11,8 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from .._arrays import Array, as_array, as_number, as_vector
-from .._exact import exact
 from .._errors import InputError
+from .._exact import exact
 from ._base import Domain, Geometry
 
 

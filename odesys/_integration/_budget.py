@@ -78,5 +78,5 @@ class Budget:
         return (
             f"The run cannot finish: it would take {need}, and max_seconds is {allowed:g}. "
             f"About t = {time_of(low):.3g} can be reached in that time; shorten t_span, or raise "
-            f"max_seconds. This error's .partial holds the run up to t = {time_of(self._clock):.4g}."
+            f"max_seconds. The error's .partial runs to t = {time_of(self._clock):.4g}."
         )

@@ -1,0 +1,168 @@
+"""Every figure of docs/performance.md, in one run of about ten minutes.
+
+pip install ".[fast]" diffrax
+pip install --only-binary :all: heyoka
+python benchmarks/engines.py [part ...]
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import peers
+from peers import Case
+
+import odesys as od
+
+HERE = Path(__file__).parent
+TARGET = 1e-8  # the largest error in X over the 50 output times
+TIGHT = Case("tight, n=2", "x1^2/2 + 3*(x2 - 1)^2/2", ("x2 - x1 <= 0",), (2, -2.5), 50)
+CASES = [
+    TIGHT,
+    Case(
+        "ball, n=3",
+        "(x1 - 2)^2 + (x2 - 1)^2 + (x3 + 1)^2/2",
+        ("x1^2 + x2^2 + x3^2 <= 1",),
+        (0, 0.5, 0),
+        50,
+    ),
+    Case(
+        "logistic, n=5",
+        "log(1 + exp(-x1 - 2*x2)) + log(1 + exp(x2 - x3)) + log(1 + exp(x3 + x4 - x5))"
+        " + (x1^2 + x2^2 + x3^2 + x4^2 + x5^2)/4",
+        ("x1 + x2 + x5 <= -1", "x4 >= -2"),
+        (0, -1, 0, 1, 0),
+        50,
+    ),
+    Case(
+        "chain, n=10",
+        " + ".join(
+            [f"(x{i} - x{i + 1})^2/2" for i in range(1, 10)]
+            + [f"(x{i} - 1)^2/2" for i in range(1, 11)]
+        ),
+        (" + ".join(f"x{i}" for i in range(1, 11)) + " <= 5", "x1 <= 2", "x10 >= -1"),
+        (0, 1, -1, 0.5, 0, 1, 0, -0.5, 1, 0),
+        50,
+    ),
+]
+CONTENDERS = {
+    "odesys numba": lambda case: peers.prepare_odesys(case, "numba"),
+    "heyoka": peers.prepare_heyoka,
+    "diffrax": peers.prepare_diffrax,
+    "odesys scipy": lambda case: peers.prepare_odesys(case, "scipy"),
+    "script": peers.prepare_script,
+}
+
+
+def accuracy():
+    print("Largest error against the 520-bit references, at rtol = atol = 1e-11")
+    cases = json.loads((HERE.parent / "tests" / "data" / "trajectories.json").read_text())
+    for engine in ("scipy", "numba"):
+        errors = []
+        for case in cases:
+            geometry = od.Simplex() if case["geometry"] == "simplex" else od.Euclidean()
+            flow = od.BregmanFlow(od.Problem(case["minimize"], case["subject_to"]), geometry)
+            t, options = case["t"], {"rtol": 1e-11, "atol": 1e-11, "engine": engine}
+            sol = od.simulate(flow, case["x0"], (t[0], t[-1]), t, **options)
+            errors.append([np.abs(sol[name] - case[name]).max() for name in "xz"])
+        print("  {}: X {:.1e}, Z {:.1e}".format(engine, *np.max(errors, axis=0)))
+
+
+def loosest(solve, reference):
+    """Walk the tolerances in thirds of a decade to the loosest that meets the target."""
+
+    def trial(level):
+        run = solve(10 ** (-level / 3))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return run, np.abs(run() - reference).max(), level
+
+    best = trial(27)
+    while not best[1] <= TARGET and best[2] < 45:
+        best = trial(best[2] + 1)
+    while best[2] <= 27 and (looser := trial(best[2] - 1))[1] <= TARGET:
+        best = looser
+    return best
+
+
+def least_time(run):
+    times = []
+    while len(times) < 2 or sum(times) < 1.0:
+        began = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def speed(contenders=tuple(CONTENDERS)):
+    print(f"Warm time to an error of {TARGET:g}; the reference is heyoka in extended precision")
+    for case in CASES:
+        reference = peers.prepare_heyoka(case, np.longdouble)(1e-19)()
+        print(f"  {case.name}")
+        ours = None
+        for name in contenders:
+            run, error, level = loosest(CONTENDERS[name](case), reference)
+            seconds = least_time(run)
+            ours = ours or seconds
+            print(
+                f"    {name:13} {1e3 * seconds:9.2f} ms  {seconds / ours:7.2f} x  "
+                f"error {error:.1e} at tolerance {10 ** (-level / 3):.0e}",
+                flush=True,
+            )
+
+
+def in_new_process(code, **environment):
+    preamble = (
+        "import resource, time, numpy as np, odesys as od\n"
+        f"flow = od.BregmanFlow(od.Problem({TIGHT.objective!r}, {TIGHT.constraints!r}))\n"
+        "began = time.perf_counter()\n"
+    )
+    report = "\nprint(time.perf_counter() - began, resource.getrusage(0).ru_maxrss / 1024)"
+    output = subprocess.check_output(
+        [sys.executable, "-c", preamble + code + report], env={**os.environ, **environment}
+    )
+    return map(float, output.split())
+
+
+def compiling():
+    print("The first short run with engine='numba', the import of numba included")
+    run = "od.simulate({}, [2, -2.5], (1, 2), engine='numba')"
+    other = "od.BregmanFlow(od.Problem('exp(x) + x^2 + y^4', ['x^2 + y <= 2']))"
+    matrices = "od.BregmanFlow(od.Problem.from_qp(np.eye(2), [0, -3], [[-1, 1]], [0]))"
+    trials = [
+        [("empty caches", "flow"), ("a later process", "flow"), ("another problem", other)],
+        [("matrices, empty caches", matrices), ("matrices, a later process", matrices)],
+    ]
+    for sequence in trials:
+        with tempfile.TemporaryDirectory() as folder:
+            for name, flow in sequence:
+                caches = {"NUMBA_CACHE_DIR": folder, "ODESYS_CACHE": folder}
+                seconds, _ = in_new_process(run.format(flow), **caches)
+                print(f"  {name}: {seconds:.2f} s")
+
+
+def memory():
+    code = "od.simulate(flow, [2, -2.5], (1, 1000), np.linspace(1, 1000, 1000), engine='numba')"
+    print("To A = 1e6 with 1,000 outputs: {:.1f} s, peak {:.0f} MB".format(*in_new_process(code)))
+
+
+def sparse():
+    subprocess.run([sys.executable, HERE / "sparse_scaling.py"], check=True)
+
+
+def sweep():
+    subprocess.run([sys.executable, HERE / "sweep_scaling.py"], check=True)
+
+
+PARTS = {part.__name__: part for part in (accuracy, compiling, memory, speed, sparse, sweep)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
+        sys.stdout.flush()
