@@ -141,7 +141,8 @@ class _Printer(PythonCodePrinter):
         return _summed([self._print(term) for term in expr.args])
 
     def _print_Mul(self, expr: sp.Mul) -> str:
-        above, below = [], []
+        above: list[str] = []
+        below: list[str] = []
         for factor in expr.args:
             inverse = factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative
             if inverse:

@@ -124,7 +124,8 @@ class FunctionBlock(Block):
     def hessian(self, x: Array, multipliers: Array) -> Matrix:
         """Evaluate the Hessian of ``multipliers @ rows``."""
         weights = np.where(self.equal, 0.0, self.signs * multipliers)
-        return self.function.hessian(x, np.bincount(self.picks, weights, self._components))
+        totals = np.bincount(self.picks, weights, self._components).astype(float)
+        return self.function.hessian(x, totals)
 
     @np.errstate(all="ignore")
     def _check_linear(self, points: Array) -> None:

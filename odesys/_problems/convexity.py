@@ -6,12 +6,13 @@ from itertools import pairwise
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from numpy.typing import NDArray
 
 from .._arrays import Array, listing
 from .formulas import FormulaModel
 from .matrices import MatrixModel
 from .model import Matrix, Model, dense
-from .structure import probe_points
+from .structure import Indices, probe_points
 
 _DENSE_SIZE = 600
 _CURVATURE_SIZE = 12
@@ -95,13 +96,13 @@ def _least_ritz_value(H: Matrix) -> float:
     return float(scipy.linalg.eigvalsh_tridiagonal(alphas, betas[1:-1])[0])
 
 
-def _values(model: Model, rows: Array, x: Array) -> Array:
+def _values(model: Model, rows: Indices, x: Array) -> Array:
     if rows[-1] == 0:
         return np.array([model.objective(x)])
     return np.append(model.objective(x), model.constraints(x))[rows]
 
 
-def _gradients(model: Model, rows: Array, x: Array) -> Matrix:
+def _gradients(model: Model, rows: Indices, x: Array) -> Matrix:
     if rows[-1] == 0:
         return model.gradient(x)[None]
     jacobian = model.jacobian(x)
@@ -111,7 +112,7 @@ def _gradients(model: Model, rows: Array, x: Array) -> Matrix:
     return np.concatenate([model.gradient(x)[None], jacobian])[rows]
 
 
-def _chords(model: Model, rows: Array, points: Array) -> Iterator[tuple[Array, Array]]:
+def _chords(model: Model, rows: Indices, points: Array) -> Iterator[tuple[Array, Array]]:
     """Join successive points and, in few variables, follow each negative curvature."""
     yield from pairwise(points)
     if points.shape[1] > _CURVATURE_SIZE:
@@ -128,7 +129,7 @@ def _chords(model: Model, rows: Array, points: Array) -> Iterator[tuple[Array, A
                 yield x - step, x + step
 
 
-def _above_chord(model: Model, rows: Array, a: Array, b: Array) -> Array:
+def _above_chord(model: Model, rows: Indices, a: Array, b: Array) -> NDArray[np.bool_]:
     """Tell which rows fail the midpoint inequality, where their gradients agree that they do."""
     left, middle, right = (_values(model, rows, x) for x in (a, (a + b) / 2, b))
     excess = middle - (left + right) / 2

@@ -99,7 +99,7 @@ def piecewise(pieces: Sequence[tuple[sp.Expr, sp.Basic]]) -> sp.Expr:
 def _tidy(value: sp.Expr) -> sp.Expr:
     if _bits(value) > _EXACT_BITS:
         value = sp.Float(value, _ROUNDED_DIGITS)
-    if not value.is_zero and not sys.float_info.min <= abs(float(value)) < math.inf:
+    if value and not sys.float_info.min <= abs(float(value)) < math.inf:
         raise Refusal("this number is beyond the limit of floating point, 1e-308 to 1e308")
     return value
 
