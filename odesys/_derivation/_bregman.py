@@ -157,7 +157,8 @@ def _check_kinetic_part(jet: Jet, h: Distance) -> None:
 
     for left, symbol in zip(jet.euler(rate * growth * kinetic), z, strict=True):
         claimed = growth * along(rational(h(z)).diff(symbol), motion)
-        rest = sp.expand((left.xreplace(change) - claimed).doit())
+        rest = (left.xreplace(change) - claimed).doit()
+        rest = sp.expand(rest.xreplace({d: d.canonical for d in rest.atoms(sp.Derivative)}))
         if rest != 0 and sp.cancel(rest) != 0 and sp.simplify(rest) != 0:
             raise OdesysError(
                 "sympy could not reduce the Euler–Lagrange equation for this h; write h without "

@@ -81,16 +81,16 @@ class Jet:
         if not masses:
             return equation
         factor = sp.factor_terms(masses[0]).as_independent(*self.x, *self.v, as_Add=False)[0]
-        return sp.Add(*[sp.powsimp(term / factor, combine="exp") for term in _terms(equation)])
+        return sp.Add(*[sp.powsimp(term / factor, combine="exp") for term in terms(equation)])
 
 
-def _terms(expr: sp.Expr) -> list[sp.Expr]:
+def terms(expr: sp.Expr) -> list[sp.Expr]:
     """Multiply out the products of sums, but nothing inside a power or a denominator."""
     if expr.is_Add:
-        return [term for part in expr.args for term in _terms(part)]
+        return [term for part in expr.args for term in terms(part)]
     if not expr.is_Mul:
         return [expr]
-    terms = [sp.S.One]
+    products = [sp.S.One]
     for factor in expr.args:
-        terms = [term * part for part in _terms(factor) for term in terms]
-    return terms
+        products = [product * part for part in terms(factor) for product in products]
+    return products

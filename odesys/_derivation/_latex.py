@@ -1,16 +1,14 @@
 """LaTeX with dots for time derivatives, in the subset that matplotlib's mathtext also reads."""
 
-import re
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
 
-_GREEK = re.compile(
-    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|"
-    "upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
-)
+from .._text import latex_name, typeset
+
+_DOTS: tuple[list[str], ...] = [], ["dot"], ["ddot"]
+_OURS = "V", "W", "Z", "d", "lambda", "nu", "tau", "Phi"
 
 
 class Typeset(sp.Symbol):
@@ -18,25 +16,18 @@ class Typeset(sp.Symbol):
 
 
 def name_latex(name: str, dots: int = 0) -> str:
-    """Typeset a user's name. It stays text: no character of it can start a command."""
-    match = re.fullmatch(r"(.+?)(?:_?(\d+)|_([^_]+))?", name, re.DOTALL)
-    stem, index = (match[1], match[2] or match[3]) if match else (name, None)
-    if hatted := re.fullmatch(rf"([A-Za-z]|{_GREEK.pattern})((?:hat)+)", stem):
-        text = r"\hat{" * (len(hatted[2]) // 3) + _word(hatted[1]) + "}" * (len(hatted[2]) // 3)
-    else:
-        text = _word(stem)
-    if dots:
-        text = rf"\{'d' * dots}ot{{{text}}}"
-    return f"{text}_{{{_word(index)}}}" if index else text
+    """Typeset a name, with a hat if `unused` gave it one, and dots above its stem."""
+    stem, mark, index = name.partition("_")
+    if stem.endswith("hat") and stem[:-3] in _OURS:
+        return _accent(latex_name(stem[:-3] + mark + index), ["hat", *_DOTS[dots]])
+    return _accent(latex_name(name), _DOTS[dots])
 
 
-def _word(word: str) -> str:
-    if _GREEK.fullmatch(word):
-        return f"\\{word}"
-    if word.isalnum() and (len(word) == 1 or word.isdigit()):
-        return word
-    letters = "".join(c if c.isalnum() else r"\_" if c == "_" else r"\cdot " for c in word)
-    return rf"\mathrm{{{letters}}}"
+def _accent(text: str, accents: list[str]) -> str:
+    stem, mark, index = text.partition("_{") if "\\_" not in text else (text, "", "")
+    for accent in accents:
+        stem = rf"\{accent}{{{stem}}}"
+    return stem + mark + index
 
 
 def latex(expr: sp.Basic, time: sp.Symbol) -> str:
@@ -44,7 +35,7 @@ def latex(expr: sp.Basic, time: sp.Symbol) -> str:
     return _Printer(time).doprint(expr)
 
 
-class _Printer(LatexPrinter):
+class _Printer(typeset._Printer):
     def __init__(self, time: sp.Symbol) -> None:
         super().__init__({"full_prec": False})
         self._time = time
@@ -112,18 +103,6 @@ class _Printer(LatexPrinter):
         if dotted and power.is_Integer and power > 0:
             return f"{self._print(base)}^{{{power}}}"
         return super()._print_Pow(expr)
-
-    def _print_Piecewise(self, expr: sp.Piecewise) -> str:
-        cases = [
-            self._print(value)
-            + (
-                r"\ \mathrm{otherwise}"
-                if test is sp.true
-                else rf"\ \mathrm{{if}}\ {self._print(test)}"
-            )
-            for value, test in expr.args
-        ]
-        return r"\left\{" + r";\ ".join(cases) + r"\right\}"
 
     def _as_ordered_terms(self, expr: sp.Add, order: Any = None) -> list[sp.Expr]:
         """Put the highest time derivative first, and begin with a plus sign if possible."""

@@ -1,0 +1,217 @@
+import pickle
+
+import numpy as np
+import pytest
+import scipy.sparse
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib.mathtext import MathTextParser
+from scipy.optimize import LinearConstraint
+from scipy.special import gamma, jv
+
+import odesys as od
+from odesys import flows
+
+pytestmark = pytest.mark.filterwarnings("error::odesys._errors.OdesysWarning")
+
+F = "x1^2/2 + 3*(x2 - 1)^2/2"
+P, Q, ROW = np.diag([1.0, 3.0]), np.array([0.0, -3.0]), np.array([[-1.0, 1.0]])
+X0 = [0.7, 0.3]
+FLOWS = {
+    "gradient": (None, flows.GradientFlow),
+    "mirror": (None, lambda p: flows.MirrorFlow(p, od.Simplex())),
+    "mirror on a ball": (None, lambda p: flows.MirrorFlow(p, od.Ball(0.8))),
+    "nesterov": (None, lambda p: flows.Nesterov(p, 3.5)),
+    "speed": (None, lambda p: flows.Nesterov(p, restart="speed")),
+    "krichene": (None, lambda p: flows.AcceleratedMirror(p, od.Orthant(), r=3)),
+    "heavy ball": (None, lambda p: flows.HeavyBall(p, 0.5)),
+    "strongly convex": (
+        None,
+        lambda p: flows.StronglyConvex(p, 0.25, od.Euclidean([[2, 1], [1, 2]])),
+    ),
+    "strongly convex on a box": (None, lambda p: flows.StronglyConvex(p, 1, od.Box(0.2, 0.8))),
+    "high resolution": (None, lambda p: flows.HighResolution(p, 1, 0.1)),
+    "hessian damping": (None, lambda p: flows.HessianDamping(p, 3, 0.5, "1 + 0.5/t")),
+    "prediction": ("<=", lambda p: flows.PredictionCorrection(p, 2)),
+    "inertial": ("==", lambda p: flows.InertialPrimalDual(p, 5, 0.3)),
+    "augmented": ("<=", lambda p: flows.AugmentedPrimalDual(p, 2, 3)),
+}
+
+
+def problems(relation):
+    """One problem from formulas, dense and sparse matrices, and callables."""
+    yield od.Problem(F, [f"x2 - x1 {relation} 0"] if relation else [])
+    for kind in (np.array, scipy.sparse.csr_array):
+        rows = {None: {}, "<=": {"G": kind(ROW), "h": [0]}, "==": {"A": kind(ROW), "b": [0]}}
+        yield od.Problem.from_qp(kind(P), Q, **rows[relation], constant=1.5)
+    rows = [LinearConstraint(ROW, 0 if relation == "==" else -np.inf, 0)] if relation else []
+    yield od.Problem.from_callables(
+        lambda x: x @ P @ x / 2 + Q @ x + 1.5, lambda x: P @ x + Q, rows, hess=lambda x: P
+    )
+
+
+@pytest.fixture(scope="module", params=FLOWS)
+def family(request):
+    relation, build = FLOWS[request.param]
+    return [build(problem) for problem in problems(relation)]
+
+
+def test_the_energy_falls_and_every_kind_of_problem_gives_one_curve(family):
+    times = np.linspace(0.5, 8, 60)
+    first, *others = (od.simulate(f, X0, (0.5, 8), times, engine="scipy") for f in family)
+    assert np.diff(first.energy).max() < 1e-8
+    assert first.distance[-1] < first.distance[0] / 3
+    for other in others:
+        assert other.x == pytest.approx(first.x, abs=1e-7)
+        assert other.energy == pytest.approx(first.energy, abs=1e-6)
+    slope = (first(3.0001) - first(2.9999)) / 0.0002
+    assert first.resample([3]).velocity[0] == pytest.approx(slope, abs=1e-6)
+
+
+def test_the_derived_equations_hold_along_a_solution(family):
+    flow, t, h = family[0], 0.8, 1e-3
+    d, sol = flow.derive(), od.simulate(flow, X0, (0.5, 1), rtol=1e-12, engine="scipy")
+    near, values = sol.resample(t + h * np.arange(-1, 2)), {d.time: t}
+    for name, functions in {"x": d.coordinates, **d.auxiliary}.items():
+        for q, (a, b, c) in zip(functions, near[name].T, strict=True):
+            values |= {
+                q: b,
+                q.diff(d.time): (c - a) / (2 * h),
+                q.diff(d.time, 2): (a - 2 * b + c) / h**2,
+            }
+    values = {key: sp.Float(value) for key, value in values.items()}
+    misses = np.array(
+        [(eq.lhs - eq.rhs).doit().xreplace(values) for eq in d.first_order + d.euler_lagrange],
+        float,
+    )
+    if isinstance(flow.geometry, od.Simplex):  # W is recorded up to a common shift
+        misses[:2] -= misses[0]
+    assert np.abs(misses).max() < 1e-4
+    for _, equations in d.sections():
+        MathTextParser("path").parse(f"${equations[-1]}$")
+
+
+def test_flows_pickle_and_are_saved(family, tmp_path):
+    flow = family[0]
+    sol = od.simulate(flow, X0, (0.5, 2))
+    sol.save(tmp_path / "run.npz")
+    for copy in (pickle.loads(pickle.dumps(flow)), od.load(tmp_path / "run.npz").flow):
+        assert type(copy) is type(flow)
+        assert od.simulate(copy, X0, (0.5, 2)).x[-1] == pytest.approx(sol.x[-1])
+
+
+@pytest.mark.parametrize("name", ["mirror", "speed", "prediction", "augmented"])
+def test_the_compiled_engine_gives_the_same_curve(name):
+    pytest.importorskip("numba")
+    relation, build = FLOWS[name]
+    flow = build(list(problems(relation))[name == "augmented"])
+    a, b = (od.simulate(flow, X0, (0, 8), engine=engine) for engine in ("scipy", "numba"))
+    assert b.engine == "numba"
+    assert b(a.t) == pytest.approx(a.x, abs=1e-7)
+
+
+@given(st.floats(0.5, 12), st.floats(0.01, 30))
+def test_nesterov_gives_the_bessel_solution_from_zero(r, kappa):
+    problem = od.Problem("k*x^2/2", parameters={"k": kappa})
+    sol = od.simulate(flows.Nesterov(problem, r), [2], (0, 6), np.linspace(0.01, 6, 20))
+    order, phase = (r - 1) / 2, np.sqrt(kappa) * sol.t
+    exact = 2 * gamma(order + 1) * (2 / phase) ** order * jv(order, phase)
+    assert sol.x[:, 0] == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.fixture(scope="module")
+def free():
+    return od.Problem("log(exp(x1) + exp(-x2)) + x1^2/2 + 5*x2^2")
+
+
+def test_flows_that_are_the_same_agree(free):
+    pairs = [
+        (flows.AcceleratedMirror(free, r=3), flows.Nesterov(free, 4)),
+        (flows.StronglyConvex(free, 0.7), flows.HeavyBall(free, 0.7)),
+        (flows.MirrorFlow(free), flows.GradientFlow(free)),
+        (flows.InertialPrimalDual(free, 4), flows.Nesterov(free, 4)),
+        (flows.AugmentedPrimalDual(free), flows.GradientFlow(free)),
+    ]
+    for pair in pairs:
+        a, b = (od.simulate(flow, [2, 1], (0, 5), [1, 3, 5]) for flow in pair)
+        assert a.x == pytest.approx(b.x, abs=1e-8)
+
+
+def test_the_mirror_flow_is_multiplicative_weights_however_long():
+    flow = flows.MirrorFlow(od.Problem("-100*x - 101*y"), od.Simplex())
+    sol = od.simulate(flow, [0.5, 0.5], (0, 50))
+    assert sol.x[:, 0] == pytest.approx(1 / (1 + np.exp(sol.t)), abs=1e-8)
+
+
+@pytest.mark.parametrize("schedule", [od.Polynomial(1), od.Exponential(0.5)])
+def test_prediction_correction_shrinks_the_gradient_exactly(schedule):
+    problem = od.Problem(F, ["x2 <= x1", "x1^2 + x2^2 <= 1"])
+    sol = od.simulate(flows.PredictionCorrection(problem, 0.7, schedule), [0, 0.6], (0, 8))
+    rows = zip(sol.x, sol.multipliers, strict=True)
+    slopes = np.array([problem.gradient(x) + dual @ problem.jacobian(x) for x, dual in rows])
+    assert slopes == pytest.approx(slopes[0] * np.exp(-0.7 * sol.t)[:, None], abs=1e-5)
+    assert sol.x[-1] == pytest.approx(sol.central_path[-1], abs=1e-2)
+
+
+@pytest.mark.parametrize("name", ["inertial", "augmented"])
+def test_the_multipliers_converge(name):
+    relation, build = FLOWS[name]
+    sol = od.simulate(build(next(problems(relation))), [-1, 2], (0, 40))
+    assert sol.multipliers[-1, 0] == pytest.approx(0.75, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("restart", "period"), [("gradient", 3.8317059702), ("speed", 2.2999103302)]
+)
+def test_restarts_come_where_the_bessel_solution_says(restart, period):
+    # The first zeros of J1(t)/t and of its second derivative.
+    flow = flows.Nesterov(od.Problem("(x - 5)^2/2"), restart=restart)
+    sol = od.simulate(flow, [6], (0, 500))
+    count = 1 if restart == "gradient" else 5
+    assert sol.restart_times[:count] == pytest.approx(period * np.arange(1, count + 1), abs=1e-6)
+    assert len(sol.restart_times) < 50
+    assert abs(sol.x[-1, 0] - 5) < 1e-8
+    assert len(od.simulate(flow, [5], (0, 50)).restart_times) == 0
+
+
+@pytest.mark.parametrize(
+    ("build", "reason"),
+    [
+        (lambda p: flows.Nesterov(p), "would ignore"),
+        (lambda p: flows.AcceleratedMirror(p), "would ignore"),
+        (lambda p: flows.InertialPrimalDual(p), "equalities only"),
+        (lambda p: flows.AugmentedPrimalDual(p, rho=0), "positive"),
+        (lambda p: flows.GradientFlow("x^2"), "Problem"),
+        (
+            lambda p: od.simulate(flows.PredictionCorrection(p), [0, 5], (1, 2)),
+            "outside the barrier",
+        ),
+        (lambda p: od.simulate(flows.AugmentedPrimalDual(p), X0, (0, 1), v0=X0), "no v0"),
+    ],
+)
+def test_what_a_flow_cannot_honour_is_refused(build, reason, tight):
+    with pytest.raises(od.InputError, match=reason):
+        build(tight)
+
+
+def test_conditions_are_checked(free):
+    for call, reason in [
+        (lambda: flows.Nesterov(free, restart="often"), "restart"),
+        (lambda: flows.AcceleratedMirror(free, r=1), "at least 2"),
+        (lambda: flows.InertialPrimalDual(free, 3, 0.4), "theta"),
+        (lambda: od.simulate(flows.Nesterov(free), X0, (0, 1), v0=X0), "at rest"),
+        (lambda: od.simulate(flows.Nesterov(free), X0, (-1, 1)), "t ≥ 0"),
+        (lambda: od.simulate(flows.HessianDamping(free, b="1 + 1/t"), X0, (0, 1)), "later"),
+        (
+            lambda: od.simulate(flows.PredictionCorrection(od.Problem("x^4")), [0], (0, 1)),
+            "definite",
+        ),
+    ]:
+        with pytest.raises(od.InputError, match=reason):
+            call()
+    with pytest.warns(od.OdesysWarning, match="not strongly convex"):
+        od.simulate(flows.HeavyBall(free, 5), X0, (0, 1))
+    slow = od.simulate(flows.Nesterov(free, 1.2), X0, (0, 9))
+    with pytest.warns(od.OdesysWarning, match="r ≥ 3"):
+        assert np.diff(slow.energy).max() > 0
