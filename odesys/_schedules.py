@@ -143,7 +143,7 @@ class _Explicit(Schedule):
 
 
 class Polynomial(_Explicit):
-    """β = 2p log t with e^α = β', so that A = t^(2p) and ‖X − x*‖ = O(1/t^p).
+    """β = 2p log t with e^α = β', so that A = t^(2p).
 
     Parameters
     ----------
@@ -174,7 +174,7 @@ class Polynomial(_Explicit):
 
 
 class Exponential(_Explicit):
-    """β = 2pt with e^α = β', so that A = e^(2pt) and ‖X − x*‖ = O(e^(−pt)).
+    """β = 2pt with e^α = β', so that A = e^(2pt).
 
     The work of a simulation grows with A, so keep 2pt below about 15.
 
