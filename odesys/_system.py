@@ -38,12 +38,15 @@ class System:
         The field as ``program(y, constants)``, which the compiled engine needs.
     uniform : bool
         Whether the clock's rate is 1, so that the last step can land on the end.
+    hint : str
+        A sentence on the likely cause, for when the integration fails.
     """
 
     program: Program | None = None
     constants: Array = np.empty(0)
     restart: Restart | None = None
     uniform = True
+    hint = ""
 
     def __init__(self, flow: "Flow", origin: Array, start: Array | None = None) -> None:
         self.flow = flow

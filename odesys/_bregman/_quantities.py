@@ -1,6 +1,5 @@
 """The arrays that follow from X, W and A along a solution or a run."""
 
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._errors import AccuracyWarning, NotAvailableError, OdesysError, OdesysWarning
 from .._newton import central_path as find_central_path
+from .._warn import warn
 
 if TYPE_CHECKING:
     from .._results import Result
@@ -59,7 +59,7 @@ def _log_sum(flow: "BregmanFlow", result: "Result") -> Array:
 def _check_monotone(flow: "BregmanFlow", result: "Result", values: Array) -> None:
     if flow.problem.m and not flow.schedule._is_tight(result.t[0], result.t[-1]):
         message = "With β' < e^α and a moving barrier, nothing proves that the energy falls."
-        warnings.warn(message, OdesysWarning, stacklevel=7)
+        warn(message, OdesysWarning)
         return
     rise = (values - np.minimum.accumulate(values)).max()
     noise = 1e-13 * result.weight[-1] * (1 + abs(result.f_star))
@@ -68,7 +68,7 @@ def _check_monotone(flow: "BregmanFlow", result: "Result", values: Array) -> Non
             f"The energy rises by {rise:.2g}, which it cannot on a convex problem. Tighten rtol, "
             "and check the problem's convexity and any gradients or x_star that you gave."
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=7)
+        warn(message, AccuracyWarning)
 
 
 def _gap_bound(flow: "BregmanFlow", result: "Result") -> Array:

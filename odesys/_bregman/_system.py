@@ -23,6 +23,7 @@ class LogMarginSystem(System):
 
     flow: "BregmanFlow"
     uniform = False
+    hint = "If a function is defined only in places, choose a geometry with that domain."
 
     def __init__(self, flow: "BregmanFlow", span: tuple[float, float], state: Array) -> None:
         n, m = flow.problem.n, flow.problem.m

@@ -1,6 +1,5 @@
 """The one loop around an engine: the end, events, restarts, monitors and failure."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from .._arrays import Array
 from .._errors import AccuracyWarning, InputError, IntegrationError, Interrupted, OdesysError
 from .._progress import Progress
 from .._system import System
+from .._warn import warn
 from ._budget import Budget
 from ._choice import choose_engine, repays_compiling
 from ._engine import Request, StepFailure
@@ -67,7 +67,7 @@ class Integration:
             self._attempt("numba")
         if self.error is None and self.drift > _ROUGH_DRIFT:
             message = f"The error monitor drifted by {self.drift:.1g}: tighten rtol and atol."
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn(message, AccuracyWarning)
         return self
 
     def _attempt(self, engine: str) -> None:
@@ -162,8 +162,7 @@ class Integration:
         reason = str(cause) if isinstance(cause, StepFailure) else repr(cause)
         error = IntegrationError(
             f"The integration stopped at {place}: {reason}. The equations may be NaN, singular or "
-            "not smooth just beyond. Shorten t_span, try another method or, if a function is "
-            "defined only on a part of the space, choose a geometry with that domain."
+            f"not smooth just beyond. Shorten t_span, or try another method. {self._system.hint}".rstrip()
         )
         error.__cause__ = None if isinstance(cause, StepFailure) else cause
         return error

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array, as_point, as_vector, listing
 from .._errors import InputError, NonconvexWarning
+from .._warn import warn
 from . import convexity, display
 from .callables import CallableModel
 from .formulas import FormulaModel, Formulas
@@ -17,7 +18,6 @@ from .model import Matrix, Model, frozen
 from .records import as_record, from_record
 from .statement import check_values, read_parameters, read_statement
 from .structure import Structure
-from .warn import warn
 
 if TYPE_CHECKING:
     from .._geometries import Geometry

@@ -11,10 +11,10 @@ from .._arrays import as_number, listing
 from .._codegen import check_printable
 from .._errors import InfeasibleError, InputError, OdesysWarning
 from .._text import Comparison, Reader, clean_name, natural_key
+from .._warn import warn
 from .formulas import Code, FormulaModel
 from .inputs import bound_label, bound_rows, read_bounds, read_variables
 from .kinks import is_smooth
-from .warn import warn
 
 
 class _Row(NamedTuple):

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 
-_PACKAGES = ("odesys", "discretize")
+_PACKAGES = ("odesys", "discretize", "functools")
 
 
 def warn(message: str, category: type[Warning]) -> None:
