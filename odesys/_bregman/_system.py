@@ -108,7 +108,7 @@ class LogMarginSystem(System):
         return min(0.01 * STILL / pull, 1e-3) if pull > 0 else 1e-3
 
     def time(self, clock: Any) -> Any:
-        return self.flow.schedule._inverse(clock) if self.flow._runs_on_weight else clock  # type: ignore[attr-defined]
+        return self.flow.schedule._inverse(clock) if self.flow._runs_on_weight else clock
 
     def work(self, clock: float) -> float:
         if self.flow._runs_on_weight:

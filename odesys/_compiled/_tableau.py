@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.integrate
-from numpy.polynomial import Polynomial
 
 from .._arrays import Array
 from .._integration._steps import ORDER
@@ -51,8 +50,8 @@ def _dop853_powers(step: Array, corrections: Array, last: int) -> Array:
     """Expand the dense output from the basis θ, θ(1 − θ), θ²(1 − θ), ... to powers of θ."""
     first_slope, last_slope = np.eye(len(step))[[0, last]]
     terms = [step, first_slope - step, 2 * step - first_slope - last_slope, *corrections]
-    basis, powers = Polynomial([1.0]), np.zeros((ORDER, len(step)))
+    basis, powers = np.ones(1), np.zeros((ORDER, len(step)))
     for index, term in enumerate(terms):
-        basis = basis * Polynomial([1.0, -1.0] if index % 2 else [0.0, 1.0])
-        powers[: index + 2] += np.outer(basis.coef, term)
+        basis = np.convolve(basis, [1.0, -1.0] if index % 2 else [0.0, 1.0])
+        powers[: index + 2] += np.outer(basis, term)
     return powers[1:]

@@ -160,10 +160,11 @@ class Integration:
         x = self._system.positions(self.recorder.last[None])[0]
         place = f"{self._where()}, X = {np.array2string(x, precision=4, threshold=8)}"
         reason = str(cause) if isinstance(cause, StepFailure) else repr(cause)
-        error = IntegrationError(
+        message = (
             f"The integration stopped at {place}: {reason}. The equations may be NaN, singular or "
-            f"not smooth just beyond. Shorten t_span, or try another method. {self._system.hint}".rstrip()
+            f"not smooth just beyond. Shorten t_span, or try another method. {self._system.hint}"
         )
+        error = IntegrationError(message.rstrip())
         error.__cause__ = None if isinstance(cause, StepFailure) else cause
         return error
 

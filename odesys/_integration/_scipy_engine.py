@@ -69,6 +69,8 @@ def _watched(method: Any, watch: "_Watch") -> type:
     base: Any = getattr(scipy.integrate, method) if isinstance(method, str) else method
 
     class Watched(base):
+        status: str
+
         def step(self) -> Any:
             message = super().step()
             if self.status != "failed" and watch.see(self):

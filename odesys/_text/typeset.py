@@ -85,6 +85,8 @@ class _Printer(LatexPrinter):
         return mantissa + (rf" \cdot 10^{{{exponent}}}" if exponent else "")
 
     def _print_Mul(self, expr: sp.Expr) -> str:
+        if any(latex_name(symbol.name).startswith(r"\mathrm") for symbol in expr.atoms(sp.Symbol)):
+            self._settings["mul_symbol_latex"] = r" \, "  # or two words would run together
         coefficient, rest = expr.as_coeff_Mul()
         if _as_decimal(coefficient) is None:
             return super()._print_Mul(expr)
