@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
-from ._interior import first_point, iterate
+from ._interior import Linearization, first_point, iterate
 from ._linear import entries
 from ._model import Model, Point
 from ._recession import falling_ray
-from ._residuals import Residuals, measure
+from ._residuals import Residuals, measure, with_best_bounds
 
 _RUNAWAY = 1e13  # times the natural size of a variable
 
@@ -52,6 +52,7 @@ class Descent:
     residuals: Residuals
     last: Point
     ray: Array | None = None
+    settled: bool = False
 
 
 def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: float = 0.0) -> Descent:
@@ -59,6 +60,7 @@ def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: flo
     run = Descent(start, measure(model, start), start)
     far = _RUNAWAY * (model.unit + np.abs(start.x)) * (1.0 if model.task.quadratic else 1e6)
     records, idle = _progress(model, start), 0
+    negligible = 1e-18 * records * model.task.quadratic
     if budget.spent:
         return run
     for count, point in enumerate(iterate(model, start, caution), 1):
@@ -69,16 +71,25 @@ def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: flo
             run.best, run.residuals = point, residuals
         acceptable = run.residuals.worst <= goal.tol
         progress = _progress(model, point)
-        better = progress < 0.8 * records
+        better = (progress < 0.8 * records) & (progress > negligible)
         records = np.where(better, progress, records)
         idle = 0 if gained or (better.any() and not acceptable) else idle + 1
         gone = (np.abs(point.x) > far).any()
-        ended = run.residuals.strict <= goal.aim or idle >= (3 if acceptable else 25) or gone
-        if residuals.primal <= goal.tol and (ended or count % 10 == 0):
-            run.ray = falling_ray(model, point, heading)
+        run.settled = run.residuals.strict <= goal.aim and is_settled(model, run, goal)
+        ended = run.settled or idle >= (3 if acceptable else 25) or gone
+        if residuals.primal <= goal.tol and (ended or count % 5 == 0):
+            run.ray = falling_ray(model, point, heading, residuals.worst < 1e-4)
         if ended or budget.spent or run.ray is not None:
             break
     return run
+
+
+def is_settled(model: Model, run: Descent, goal: Goal) -> bool:
+    """Check that Newton's method expects no more, as it would of a slight but endless slope."""
+    point = run.best
+    newton = Linearization(model, point, 0.0)
+    dx, _ = model.system.solve(with_best_bounds(model, point).r, np.zeros(point.g.size))
+    return not dx @ (point.H.value @ dx + newton.rho * dx) > 10 * goal.tol * run.residuals.scale
 
 
 def cold_start(model: Model, x: Array | None) -> Point | None:

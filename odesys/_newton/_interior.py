@@ -19,7 +19,7 @@ from ._model import Model, Point
 from ._residuals import variation
 
 _METRIC = 1e-6  # M, for variables of size 1
-_SLACK = 1e-4  # θ, for multipliers of size 1
+_SLACK = 1e-2  # θ, for multipliers of size 1
 _LEAST = 1e-14  # regularization at which rounding moves an unknown by 1% of its size
 
 
@@ -34,13 +34,13 @@ class Step(NamedTuple):
 class Linearization:
     """The Newton equations at one point, factored once for every target."""
 
-    def __init__(self, model: Model, point: Point, mu: float, damping: float) -> None:
+    def __init__(self, model: Model, point: Point, mu: float, damping: Array | float = 0.0) -> None:
         self.model, self.point = model, point
         self.sided = ~model.equal
-        self.rho, delta, self.force = regularization(model, point, mu)
-        self.rho += damping * (point.H.size @ np.ones(model.n))
+        self.rho, delta, natural = regularization(model, point, mu)
+        self.rho += damping
         self.lam = np.where(model.equal, 1.0, point.lam)
-        self.theta = _SLACK / self.force * (self.sided & (model.floor == 0))
+        self.theta = _SLACK / natural * (self.sided & (model.floor == 0))
         self.theta[model.bounds] *= model.task.quadratic
         model.system.factor(point.H.value, point.J.value, self.rho, point.s / self.lam + delta)
 
@@ -65,12 +65,13 @@ def regularization(model: Model, point: Point, mu: float) -> tuple[Array, Array,
     reach = size + model.unit
     row = model.row_units(point.J, reach)
     change = variation(point, reach) / model.n + mu
-    force = lam + (change or 1.0) / row
+    natural = (change or 1.0) / row
+    force = lam + natural
     terms = np.abs(point.gradient) + point.H.size @ size + point.J.size_T @ lam
     rho = _METRIC * mu / reach**2 + _LEAST * terms / reach
     delta = _METRIC * mu / force**2 * model.equal + _LEAST * row / force
     delta[model.bounds] *= model.equal[model.bounds]
-    return rho + TINY, delta + TINY, force
+    return rho + TINY, delta + TINY, natural
 
 
 def excess(model: Model, s: Array, lam: Array) -> float:
@@ -82,6 +83,9 @@ def excess(model: Model, s: Array, lam: Array) -> float:
 def first_point(model: Model, x: Array) -> Point:
     """Choose slacks and multipliers with equal products, large enough for `x` to go far."""
     quadratic, k = model.task.quadratic, model.equal.size
+    if quadratic:
+        # A start far beyond the scale of the data would leave nothing but rounding.
+        x = model.clip(np.clip(x, -1e3 * model.unit, 1e3 * model.unit))
     point = model.point(x, np.ones(k), np.zeros(k))
     model.rescale(point)
     if quadratic and model.equal.any():
@@ -110,13 +114,13 @@ def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
 
     The next μ is at least `caution` times the last.
     """
-    z = point.x
+    z, brake = point.x, 0.0
     sided = not model.equal.all()
     mu = excess(model, point.s, point.lam) if sided else 1e-6 * variation(point, model.unit)
     while True:
         if not model.task.quadratic:
             model.rescale(point)
-        newton, affine = _linearize(model, point, mu)
+        newton, affine = _linearize(model, point, mu, brake)
         target = max(_next_mu(newton, affine, mu), caution * mu)
         tau = min(max(1 - target / (mu + TINY), 0.5), 1.0)
         pull = tau * (z - point.x)
@@ -124,7 +128,11 @@ def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
         if model.task.quadratic:
             new = _advance(newton, step)
         else:
-            new = _search(newton, step, target, 3) or _search(newton, newton.step(target), target)
+            new = _search(newton, step, target, 3)
+            if new is None:
+                step = newton.step(target)
+                new = _search(newton, step, target)
+            brake = _next_brake(newton, step, new, brake)
         if new is None or not new.finite:
             return
         z = point.x + (new.x - point.x) / tau
@@ -133,12 +141,12 @@ def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
         yield point
 
 
-def _linearize(
-    model: Model, point: Point, mu: float
-) -> tuple[Linearization, Step]:
+def _linearize(model: Model, point: Point, mu: float, brake: float) -> tuple[Linearization, Step]:
     """Factor and predict, with a larger proximal term if the curvature is not positive."""
+    reach = np.abs(point.x) + model.unit
     for damping in (0.0, 1e-10, 1e-4, 0.1, 2.0):
-        newton = Linearization(model, point, mu, damping)
+        extra = (damping * (point.H.size @ reach) if damping else 0.0) + brake / reach
+        newton = Linearization(model, point, mu, extra / reach)
         affine = newton.step(0.0)
         dx = affine.x
         slide = (point.J.value @ dx) ** 2 * newton.lam / (point.s + model.equal)
@@ -146,6 +154,17 @@ def _linearize(
         if curvature >= -1e-12 * (np.abs(dx) @ (point.H.size @ np.abs(dx))):
             break
     return newton, affine
+
+
+def _next_brake(newton: Linearization, step: Step, new: Point | None, brake: float) -> float:
+    """After a step that had to be cut short, find a proximal term that would have cut it so."""
+    point, reach = newton.point, np.abs(newton.point.x) + newton.model.unit
+    if new is None:
+        return brake
+    taken, wanted = np.linalg.norm((new.x - point.x) / reach), np.linalg.norm(step.x / reach)
+    if not taken < 0.1 * wanted * min(1.0, newton.lengths(step)[0]) or taken > 100:
+        return brake / 30
+    return float(0.1 * abs(point.r @ (new.x - point.x)) / (taken**2 + TINY))
 
 
 def _next_mu(newton: Linearization, affine: Step, mu: float) -> float:

@@ -12,6 +12,8 @@ from .._arrays import Array
 if TYPE_CHECKING:
     from .._problems import Problem
 
+_KINKS = (sp.Abs, sp.Max, sp.Min)
+
 
 def lift(problem: Problem) -> Problem:
     """Give the epigraph form: the problem's variables and rows first, then new ones.
@@ -25,16 +27,21 @@ def lift(problem: Problem) -> Problem:
     rows: list[sp.Expr] = []
     prefix = "t" + "_" * max(map(len, problem.variables))
 
-    def stand_in(kink: sp.Expr) -> sp.Expr:
+    def stand_in(expr: sp.Expr) -> sp.Expr:
+        if isinstance(expr, sp.Piecewise) or not expr.has(*_KINKS):
+            return expr
+        kink = expr.func(*map(stand_in, expr.args))
+        if not isinstance(kink, _KINKS):
+            return kink
         if kink not in stand_ins:
             t = stand_ins[kink] = sp.Symbol(f"{prefix}{len(stand_ins)}", real=True)
-            pieces = (kink.args[0], -kink.args[0]) if isinstance(kink, sp.Abs) else kink.args
+            pieces = (*kink.args, -kink.args[0], 0) if isinstance(kink, sp.Abs) else kink.args
             rows.extend(t - piece if isinstance(kink, sp.Min) else piece - t for piece in pieces)
         return stand_ins[kink]
 
     values = dict(zip(formulas.parameters, map(sp.Float, formulas.values), strict=True))
     objective, *constraints = (
-        formula.xreplace(values).replace(lambda e: isinstance(e, sp.Abs | sp.Max | sp.Min), stand_in)
+        stand_in(formula.xreplace(values))
         for formula in (formulas.objective, *formulas.constraints)
     )
     if not stand_ins:

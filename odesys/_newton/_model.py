@@ -93,6 +93,9 @@ class Model:
             zero = np.zeros(self.n)
             self.constant = task.objective(zero)
             self.unit = natural_units(H, task.gradient(zero), G, self.rows.h)
+            # Many small constants must not hide the few that force x to be large.
+            forced = np.where(self.equal, np.abs(self.h), -self.h) / self.row_units(self._G, self.unit)
+            self.unit *= max(1.0, np.max(forced, initial=0.0) / 100)
         else:
             width = self.upper - self.lower
             self.unit = np.where(width > 0, np.minimum(width, 1.0), 1.0)
@@ -110,9 +113,13 @@ class Model:
         size = J.size @ unit
         return np.where(size > TINY, size, 1.0)
 
+    def clip(self, x: Array) -> Array:
+        """Project `x` onto the bounds."""
+        return np.clip(x, self.lower, self.upper)
+
     def inside(self, x: Array, depth: float = 0.0) -> Array:
         """Move `x` strictly inside the bounds, by the fraction `depth` of its size."""
-        x = np.clip(x, self.lower, self.upper)
+        x = self.clip(x)
         room = np.minimum(depth * np.maximum(np.abs(x), 1.0), (self.upper - self.lower) / 4)
         room = np.minimum(np.maximum(room, EPS * np.abs(x) + TINY), (self.upper - self.lower) / 2)
         return np.clip(x, self.lower + room, self.upper - room)

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.sparse as sparse
-from scipy.optimize import lsq_linear
 
 from .._arrays import Array
 from .._errors import ConvergenceError, InfeasibleError, InputError, UnboundedError
 from ._descend import Budget, Goal
 from ._explain import explain, row_name
+from ._fit import fit_multipliers
 from ._kinks import is_tight, lift
-from ._linear import dense
 from ._solve import Status, solve
 from ._task import Task
 
@@ -96,9 +94,7 @@ def _given(problem: Problem, geometry: Geometry | None) -> Optimum:
             "give it more digits, or leave it out to have it computed."
         )
     multipliers, active = np.zeros(g.size), np.flatnonzero(g >= -1e-6 * size)
-    normals = J[active].T
-    if active.size and np.isfinite(gradient.sum() + normals.sum()):
-        small = not sparse.issparse(J) or active.size * x.size < 1e5
-        normals, method = (dense(normals), "bvls") if small else (normals, "trf")
-        multipliers[active] = lsq_linear(normals, -gradient, (0, np.inf), method, 1e-14).x
+    zeros = np.zeros(active.size)
+    with np.errstate(all="ignore"):
+        multipliers[active] = fit_multipliers(gradient, J[active], zeros, 1 + np.abs(x), zeros > 0)
     return Optimum(x if geometry is None else _onto(geometry, x), value, multipliers[: problem.m])

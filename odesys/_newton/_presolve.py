@@ -50,9 +50,10 @@ def presolve(task: Task) -> Rows:
     hard = np.delete(hard, np.flatnonzero(repeated) + 1)
     pairs = np.flatnonzero(np.diff(direction[hard]) == 0)
     below, above = hard[pairs], hard[pairs + 1]
-    room, rounding = h[above] + h[below], 8 * EPS * np.abs(h[above])
-    closed, crossed = room <= rounding, room < -rounding
-    empty = np.flatnonzero(~soft & (counts == 0) & (h < -64 * EPS))
+    room, size = h[above] + h[below], np.abs(h[above])
+    typical = min(np.abs(h).max(initial=0.0), 1.0)
+    closed, crossed = room <= 64 * EPS * size, room < -1e-12 * (size + typical)
+    empty = np.flatnonzero(~soft & (counts == 0) & (h < -1e-12 * typical))
     conflict = empty[:1] if empty.size else np.r_[below[crossed][:1], above[crossed][:1]]
     partner = np.full(h.size, -1)
     partner[above[closed]] = linear[below[closed]]
@@ -76,7 +77,9 @@ def _fingerprints(G: Any, side: Array) -> Any:
     """Hash each row to 64 bits, so that equal and opposite rows get the same number."""
     counts = np.diff(G.indptr)
     salt = np.random.default_rng(0).integers(2**64, size=G.shape[1], dtype=np.uint64)
-    bits = (G.data * np.repeat(side, counts)).view(np.uint64) + salt[G.indices]
+    # The last bits are dropped, since a multiple of a row is parallel to it only to rounding.
+    bits = ((G.data * np.repeat(side, counts)).view(np.uint64) + np.uint64(85)) >> np.uint64(8)
+    bits += salt[G.indices]
     for _ in range(2):
         bits = (bits ^ (bits >> np.uint64(31))) * (salt[G.indices] | np.uint64(1))
     sums = np.zeros(counts.size, dtype=np.uint64)

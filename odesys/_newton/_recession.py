@@ -1,27 +1,58 @@
 """Evidence that a curved problem has no minimizer: a feasible ray on which f keeps falling."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._arrays import Array
 from ._model import Model, Point
+from ._residuals import variation
 
 _DISTANCES = np.concatenate([[0.0], 10.0 ** np.arange(-2, 12), 10.0 ** np.arange(12, 61, 6)])
 
 
-def falling_ray(model: Model, point: Point, heading: Array) -> Array | None:
-    """Look near `heading` for a ray from the feasible `point` on which f never stops falling."""
+def falling_ray(model: Model, point: Point, heading: Array, converged: bool) -> Array | None:
+    """Look near `heading` for a ray from the feasible `point` on which f never stops falling.
+
+    Once the multipliers have `converged`, a ray that keeps f and for ever opens a row that
+    holds f up will do, as for min y subject to exp(−x) ≤ y.
+    """
     if model.task.quadratic or not np.abs(heading).max() > 0:
         return None
-    heading = heading / np.abs(heading).max()
+    heading, reach = heading / np.abs(heading).max(), np.abs(point.x) + model.unit
+    holding = point.lam * (point.J.size @ reach) > 1e-3 * variation(point, reach)
+    lam = point.lam * (holding & converged & ~model.task.linear[model.origin])
     # Coordinates that have settled still move a little, and no ray survives that.
     for ray in (np.round(heading * 2520) / 2520, heading * (np.abs(heading) > 1e-6), heading):
-        if (
-            point.gradient @ ray < 0
-            and _stays_feasible(model, point, ray)
-            and _keeps_falling(model, point.x, ray)
-            and not any(model.evaluate(point.x + t * ray)[0] > point.f for t in (1.0, 1e3, 1e6))
-        ):
-            return ray
+
+        def slope(t: float, ray: Array = ray) -> float:
+            model.gradients += 1
+            x = point.x + t * ray
+            opening = lam @ (model.jacobian(x).value @ ray) if lam.any() else 0.0
+            return float(model.task.gradient(x) @ ray + opening)
+
+        if point.gradient @ ray <= 0 and slope(0.0) < 0 and _stays_feasible(model, point, ray):
+            if model.evaluate(point.x + 1e6 * ray)[0] > point.f + 1e-9 * abs(point.f):
+                continue
+            values = [model.evaluate(point.x + t * ray)[0] for t in _DISTANCES[-8:]]
+            if (np.diff([point.f, *values]) < 0).all() or _never_turns(slope):
+                return ray
+    return None
+
+
+def escape(model: Model, feasible: Array, last: Array) -> Array | None:
+    """Find a feasible point on the way to `last`, absurdly far off, at which f still falls.
+
+    This is the evidence where f falls only along a curve, as −x does under x² ≤ y.
+    """
+    heading, (here, slack) = last - feasible, model.evaluate(feasible)
+    distance = np.max(np.abs(heading) / (np.abs(feasible) + model.unit))
+    for t in 0.5 ** np.arange(np.log2(distance / 1e14 + 1e-300)):
+        x = feasible + t * heading
+        (f, g), J = model.evaluate(x), model.jacobian(x)
+        inside = np.where(model.equal, np.abs(g), g) <= np.abs(slack) + 1e-13 * (J.size @ np.abs(x))
+        if inside.all() and f < here and model.task.gradient(x) @ heading < 0:
+            return heading / np.abs(heading).max()
     return None
 
 
@@ -36,22 +67,17 @@ def _stays_feasible(model: Model, point: Point, ray: Array) -> bool:
     )
 
 
-def _keeps_falling(model: Model, x: Array, ray: Array) -> bool:
-    def slope(t: float) -> float:
-        model.gradients += 1
-        return float(model.task.gradient(x + t * ray) @ ray)
-
-    near = 0.0
-    for far in _DISTANCES:
-        if not slope(far) < 0:
-            break
-        near = far
-    else:
+def _never_turns(slope: Callable[[float], float]) -> bool:
+    """Say whether a slope stays negative, or only fades away as that of exp(−x) does."""
+    slopes = np.array([slope(t) for t in _DISTANCES])
+    if (slopes < 0).all():
         return True
-    if slope(far) > 0:
+    last = np.argmin(slopes < 0)
+    if slopes[last] != 0 or (slopes > 1e-9 * abs(slopes[0])).any():
         return False
-    # A slope that underflows, as that of exp(−x) does, has not reached a minimum.
-    for _ in range(40):
+    near, far = _DISTANCES[last - 1 : last + 1]
+    for _ in range(20):
         middle = (near + far) / 2
         near, far = (middle, far) if slope(middle) < 0 else (near, middle)
-    return -1e-280 < slope(near) < 0 and not slope(2 * far) > 0
+    # A function that turns flat, like max(0, 1 − x)², still has a slope shortly before.
+    return abs(slope(0.75 * near)) < 1e-8 * abs(slopes[0])

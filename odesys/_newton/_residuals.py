@@ -1,5 +1,6 @@
 """How far a point is from optimal, in the units of the problem as it was given."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,26 @@ def variation(point: Point, reach: Array) -> float:
     return float(reach @ (np.abs(point.gradient) + point.H.size @ reach))
 
 
+def with_best_bounds(model: Model, point: Point) -> Point:
+    """Let the bounds nearby take up the gradient of the Lagrangian, where they can.
+
+    Near a bound at which f is singular, as x log x is at 0, Newton's multiplier always lags.
+    """
+    bounds, columns, signs = model.bounds, model.rows.columns, model.rows.signs
+    if model.task.quadratic or not columns.size:
+        return point
+    near = -point.g[bounds] < 1e-3 * (np.abs(point.x) + model.unit)[columns]
+    wanted, lam = point.lam[bounds] - signs * point.r[columns], point.lam.copy()
+    lam[bounds][near] = np.where(model.equal[bounds], wanted, np.maximum(wanted, 0.0))[near]
+    return replace(point, lam=lam)
+
+
 def measure(model: Model, point: Point) -> Residuals:
     """Compute the residuals. No rescaling of f, and no constant added to it, loosens them."""
+    point = with_best_bounds(model, point)
     size, lam, J = np.abs(point.x), np.abs(point.lam), point.J
     near = np.minimum(model.unit, 1.0)
-    change = variation(point, size + near) or 1.0
+    change = variation(point, size + near) if point.gradient.any() else 1.0
     value = min(abs(point.f), abs(point.f - model.constant))
     scale = min(change, max(value, 1.0))
     fine = min(change, max(value, 1e-3 * min(change, 1.0)))

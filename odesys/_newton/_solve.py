@@ -7,11 +7,11 @@ import numpy as np
 
 from .._arrays import Array
 from ._certificates import least_violation, linear_part, quadratic_ray
-from ._descend import Budget, Descent, Goal, cold_start, descend
-from ._interior import Linearization
+from ._descend import Budget, Descent, Goal, cold_start, descend, is_settled
 from ._model import Model, Point
 from ._polish import polish
-from ._residuals import Residuals, measure
+from ._recession import escape
+from ._residuals import Residuals, measure, with_best_bounds
 from ._task import Task
 
 
@@ -53,45 +53,40 @@ def solve(task: Task, x0: Array | None, goal: Goal, budget: Budget) -> Outcome:
         start = cold_start(model, x0) or cold_start(model, linear_part(model))
         if start is None:
             return Outcome(Status.UNDEFINED, model, x, nothing)
-        outcome = _conclude(model, descend(model, start, goal, budget), goal, budget)
+        run = descend(model, start, goal, budget)
+        outcome = _conclude(model, run, goal, budget)
+        # A few iterations that the user allowed are no reason to suspect the problem.
         if outcome.status == Status.STALLED or (outcome.status == Status.LIMIT and budget.used > 50):
-            return _recover(outcome, start, goal, budget)
+            return _recover(outcome, start, run.last, goal, budget)
         return outcome
 
 
 def _conclude(model: Model, run: Descent, goal: Goal, budget: Budget) -> Outcome:
-    point, residuals = run.best, run.residuals
+    close = run.residuals.worst < 1e-3 and run.ray is None
+    point, residuals = (run.best, run.residuals) if close else (run.last, measure(model, run.last))
     if run.ray is not None:
-        status, point, residuals = Status.UNBOUNDED, run.last, measure(model, run.last)
+        status = Status.UNBOUNDED
     elif budget.stopped:
         status = Status.STOPPED
     else:
         status = Status.LIMIT if budget.spent else Status.STALLED
-        if goal.rounds and (residuals.worst < 1e-3 or not budget.spent):
+        if goal.rounds and close:
             point, residuals = polish(model, point, goal.rounds)
-        if residuals.worst <= goal.tol and _settled(model, run.best, goal.tol * residuals.scale):
+        if residuals.worst <= goal.tol and (run.settled or is_settled(model, run, goal)):
             status = Status.SOLVED
-    return Outcome(status, model, point.x, model.multipliers(point.lam), residuals, run.ray)
+    multipliers = model.multipliers(with_best_bounds(model, point).lam)
+    return Outcome(status, model, point.x, multipliers, residuals, run.ray)
 
 
-def _settled(model: Model, point: Point, allowed: float) -> bool:
-    """Check that Newton's method expects no more, where rounding could hide a slope."""
-    if model.task.quadratic:
-        return True
-    newton = Linearization(model, point, 0.0, 0.0)
-    dx, _ = model.system.solve(point.r, np.zeros(point.g.size))
-    return not dx @ (point.H.value @ dx + newton.rho * dx) > 100 * allowed
-
-
-def _recover(first: Outcome, start: Point, goal: Goal, budget: Budget) -> Outcome:
+def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budget) -> Outcome:
     """Look for a certificate; failing that, go again from a feasible point, with slow weights."""
     model = first.model
     x, farkas = least_violation(model, start)
     if farkas is not None:
         return Outcome(Status.INFEASIBLE, model, x, 0 * farkas, certificate=farkas)
     feasible = model.point(x, start.s, start.lam)
-    if model.task.quadratic and measure(model, feasible).primal <= 1e-9:
-        ray = quadratic_ray(model, start)
+    if measure(model, feasible).primal <= 1e-9:
+        ray = quadratic_ray(model, start) if model.task.quadratic else escape(model, x, last.x)
         if ray is not None:
             return Outcome(Status.UNBOUNDED, model, x, 0 * first.multipliers, certificate=ray)
     if budget.spent:

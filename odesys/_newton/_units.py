@@ -19,6 +19,8 @@ def natural_units(P: Any, q: Array, G: Any, h: Array) -> Array:
     roots = np.sqrt(np.abs(P.diagonal()))
     linear = sparse.coo_array(G)
     with_h, with_q, with_P = _significant(h), _significant(q), _significant(roots)
+    sizes = np.abs(h[with_h])
+    with_h = with_h[sizes < 1e7 * max(sizes.min(initial=np.inf), 1.0)]  # the rest stand for ∞
     # Row k holds the linear terms of f and row k + 1 the roots of its squares.
     rows = np.concatenate([linear.row, with_h, np.full(with_q.size, k), np.full(with_P.size, k + 1)])
     columns = np.concatenate([linear.col, np.full(with_h.size, n), with_q, with_P])
