@@ -5,6 +5,7 @@ import importlib
 import io
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -46,13 +47,15 @@ class _Version(argparse.Action):
 
 
 def version() -> str:
-    """Give the version, if possible without importing the library."""
+    """Give the version without importing the library."""
+    import tomllib
     from importlib import metadata
 
     try:
         return metadata.version("odesys")
-    except metadata.PackageNotFoundError:
-        return importlib.import_module("odesys").__version__
+    except metadata.PackageNotFoundError:  # a checkout that is not installed
+        project = Path(__file__).parents[1] / "pyproject.toml"
+        return tomllib.loads(project.read_text(encoding="utf-8"))["project"]["version"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -58,7 +59,7 @@ def equation(latex: str) -> Markup:
             raise ValueError("too long to typeset")
         with _drawing(), matplotlib.rc_context({"savefig.transparent": True}):
             font = FontProperties(size=13, math_fontfamily="cm")
-            math_to_image(f"$\\,{latex}\\,$", picture, font, format="svg")
+            math_to_image(f"$\\,{_displayed(latex)}\\,$", picture, font, format="svg")
     except (ValueError, RecursionError):
         return tag("pre", latex)
     image = tag("img", src=_data("image/svg+xml", picture.getvalue()), alt=latex)
@@ -104,11 +105,21 @@ def write(path: Path, title: str, *body: Markup) -> None:
 
 @contextmanager
 def _drawing() -> Iterator[None]:
-    """Need no LaTeX, and embed fonts in the form that journals accept."""
-    settings: Any = {"text.usetex": False, "svg.fonttype": "path", "pdf.fonttype": 42}
+    """Follow the user's matplotlib style, but need neither LaTeX nor the reader's fonts."""
+    settings: Any = {"text.usetex": False, "svg.fonttype": "path"}
     with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
+
+
+def _displayed(latex: str) -> str:
+    """Set the outermost fractions at full size, as display math does."""
+    pieces, depth = re.split(r"(\\frac|\\.|[{}])", latex), 0
+    for i, piece in enumerate(pieces):
+        depth += {"{": 1, "}": -1}.get(piece, 0)
+        if piece == r"\frac" and depth == 0:
+            pieces[i] = r"\dfrac"
+    return "".join(pieces)
 
 
 def _data(kind: str, content: bytes) -> str:

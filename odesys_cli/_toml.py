@@ -68,7 +68,7 @@ def parse(text: str) -> dict[str, Any]:
     """Parse TOML, or say at which line and why that cannot be done."""
     _check_nesting(_STRING_OR_COMMENT.sub(lambda found: "s" * (found[0][0] != "#"), text))
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text + "\n")  # so that a fault in the last line has a number
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain(str(error), text)) from None
     except ValueError:
@@ -93,9 +93,10 @@ def _check_nesting(bare: str) -> None:
 
 def _explain(fault: str, text: str) -> str:
     message = f"It is not valid TOML: {fault[:200]}."
-    if (place := re.search(r"at line (\d+)", fault)) is None:
-        return f"{message} Look for a missing value, closing quote or bracket."
-    line = text.split("\n")[int(place[1]) - 1][:200]
+    place, lines = re.search(r"at line (\d+)", fault), text.split("\n")
+    if place is None or int(place[1]) > len(lines):
+        return f"{message} Look for a missing closing quote or bracket."
+    line = lines[int(place[1]) - 1][:200]
     hints = [hint for pattern, hint in _HINTS if re.search(pattern, line)]
     if "overwrite" in fault or "twice" in fault:
         hints = ["Give each key once."]

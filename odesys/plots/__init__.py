@@ -5,10 +5,13 @@ follow your matplotlib style, which is never changed.
 """
 
 from ._accuracy import convergence, deviation, error_vs_step
+from ._animation import Animation, animate
 from ._series import constraints, coordinates, energy
 from ._trajectory import schemes, trajectory
 
 __all__ = [
+    "Animation",
+    "animate",
     "constraints",
     "convergence",
     "coordinates",

@@ -10,6 +10,7 @@ from .._arrays import Array
 from .._errors import InputError
 
 INK, GREY, PALE = "#1a1a1a", "#707070", "#dcdcdc"
+UNDERLAY: dict[str, Any] = {"color": "#a8a8a8", "linewidth": 3.2}  # a flow, under its schemes
 PANEL = (5.2, 3.7)  # inches
 
 # Okabe and Ito's colours, without the yellow. Each has its own dashes, for print in grey.

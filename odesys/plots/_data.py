@@ -42,7 +42,7 @@ def as_results(items: Sequence[Any]) -> list[Result]:
 def optional(result: Result, name: str) -> Any:
     """Give a quantity that a plot can do without, or None if it cannot be had."""
     try:
-        return getattr(result, name)
+        return getattr(result, name) if hasattr(type(result), name) else result[name]
     except Interrupted:
         raise
     except OdesysError:

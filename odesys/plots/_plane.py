@@ -165,13 +165,17 @@ class Backdrop:
         contours.set_gid(_BACKDROP)
         return contours
 
+    def shade(self, values: Array, **look: Any) -> Any:
+        """Fill the part of the view where `values` is positive, if any."""
+        if not (values > 0).any():
+            return None
+        region = self._ax.contourf(*self.grid, np.clip(values, -1e300, 1e300), [0, np.inf], **look)
+        region.set_gid(_BACKDROP)
+        return region
+
     def _region(self, values: Array, fill: str, edge: str, zorder: float) -> None:
-        """Shade where `values` is positive."""
-        if (values > 0).any():
-            values = np.clip(values, -1e300, 1e300)
-            shade = self._ax.contourf(*self.grid, values, [0, np.inf], colors=[fill], zorder=zorder)
-            shade.set_gid(_BACKDROP)
-            self.lines(values, [0.0], colors=edge, linewidths=0.9, zorder=zorder + 0.1)
+        self.shade(values, colors=[fill], zorder=zorder)
+        self.lines(values, [0.0], colors=edge, linewidths=0.9, zorder=zorder + 0.1)
 
     def _add(self, artist: Artist) -> None:
         artist.set(gid=_BACKDROP, in_layout=False)

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from .._arrays import Array
 from .._errors import InputError, NotAvailableError
-from .._results import Result
+from .._results import Result, Solution
 from . import _legend
-from ._canvas import GREY, INK, PALE, axes, curve, style, styles_used
+from ._canvas import GREY, INK, PALE, UNDERLAY, axes, curve, style, styles_used
 from ._data import as_results, at_rows, clocks, envelope, indices, optional
 from ._labels import MOST_NAMED, plain, result_labels, variable
 
@@ -172,6 +172,10 @@ def draw_results(
     ax: Axes, curves: Sequence[tuple[Result, Array, Array]], names: Sequence[str]
 ) -> None:
     """Draw a curve for each result, in one style for each name."""
+    flows = [isinstance(result, Solution) for result, _, _ in curves]
+    if len(flows) > 1 and flows[0] and not any(flows[1:]):  # as `schemes` draws them
+        _series(ax, *curves[0], label=names[0], **UNDERLAY)
+        curves, names = curves[1:], names[1:]
     numbers = {name: i for i, name in enumerate(dict.fromkeys(names), styles_used(ax))}
     for (result, x, y), name in zip(curves, names, strict=True):
         _series(ax, result, x, y, label=name, **style(numbers[name]))

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from .._arrays import Array
 from .._results import Result
 from . import _legend
-from ._canvas import INK, axes, curve, marker, style, styles_used
+from ._canvas import INK, UNDERLAY, axes, curve, marker, style, styles_used
 from ._data import as_results, at_rows, clocks, on_clock, optional, outline, spread
 from ._labels import result_labels
 from ._plane import Backdrop, Plane
@@ -88,7 +88,7 @@ def schemes(
     found = as_results([solution, *runs])
     plane, names = _plane(found, variables), result_labels(found, labels)
     ax = axes(ax)
-    draw_path(ax, plane, found[0], label=names[0], color="#a8a8a8", linewidth=3.2)
+    draw_path(ax, plane, found[0], label=names[0], **UNDERLAY)
     near = ax.dataLim.padded(ax.dataLim.size.max() or 1.0)
     for number, (run, name) in enumerate(zip(found[1:], names[1:], strict=True), styles_used(ax)):
         every = None if len(run.t) <= _MOST_MARKERS + 1 else (0.03 * (number % 5 + 1), 0.15)
@@ -142,6 +142,7 @@ def _plane(results: Sequence[Result], variables: Sequence[str | int] | None) -> 
 def _frame(ax: Axes, plane: Plane) -> bool:
     """Choose the view, and tell whether both axes have the same scale."""
     ax.set_autoscale_on(True)
+    ax.locator_params(steps=[1, 2, 5, 10])
     centre, size = ax.dataLim.get_points().mean(axis=0), ax.dataLim.size
     still = size <= 1e-9 * np.abs(centre)
     size = np.where(still, size[~still].max(initial=0.0) or max(np.abs(centre).max(), 1.0), size)
