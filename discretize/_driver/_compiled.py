@@ -36,6 +36,7 @@ class CompiledOracle(NamedTuple):
     c_moving: float
     cs: float
     eta: float
+    origin: Array
     scales: Scales
     counts: Array
 
@@ -68,6 +69,11 @@ def measure(oracle: Any, x: Array, A: float) -> tuple[float, Array, bool]:
         margins[i] = oracle.cs - c * margins[i]
         inside &= margins[i] > 0
     return f, margins, inside
+
+
+@_method
+def margins(oracle: Any, x: Array, A: float) -> Array:
+    return oracle.measure(x, A)[1]
 
 
 @_method
@@ -203,14 +209,13 @@ def compiled_steps(stepper: Stepper) -> Iterator[Callable[[State, Rows, int], St
     assert isinstance(stepper, WeightedStepper)
     flow, python, given = stepper.flow, stepper.oracle, stepper.given
     c, cs = flow.barrier.parameters(0.0)
-    barrier = float(c), float(flow._is_moving), float(cs)
-    scales = python.scales if stepper.searches else Scales(*[1.0] * len(Scales._fields))
+    constants = float(c), float(flow._is_moving), float(cs), python.eta, np.array(python.origin)
     loop = _loop(stepper.step, given is not None)
 
     with build_model(flow.problem, flow.geometry) as model:
-        oracle = CompiledOracle(model, *barrier, python.eta, scales, python.counts)
 
         def steps(state: State, rows: Rows, last: int) -> State:
+            oracle = CompiledOracle(model, *constants, python.scales, python.counts)
             table = given.table(rows.steps, last) if given else np.empty((0, 3))
             plain = State(*map(np.array, state[:4]), *map(float, state[4:]))
             # The last state comes back in an array: Ctrl-C breaks numba's boxing of a tuple.

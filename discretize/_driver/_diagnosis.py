@@ -6,6 +6,11 @@ import numpy as np
 
 from odesys._arrays import Array
 
+CLOCK_CURE = (
+    "Choose a smaller step or an earlier end, or give steps= alone, so that AGM1, AGM2 or GM "
+    "chooses its own weights."
+)
+
 
 def fault_at(flow: Any, x: Array, weight: float) -> str | None:
     """Say which barrier, or which function's domain, a Bregman flow's point is outside of."""

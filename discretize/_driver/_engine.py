@@ -13,7 +13,7 @@ _PER_DERIVATIVE = 30  # more steps, to repay compiling each entry of a Jacobian'
 _VECTORIZED = 3000  # variables and constraints from which numpy's overhead is negligible
 
 
-def first_compiled_step(stepper: Stepper, plan: Plan, engine: str, *, may_stop: bool) -> int:
+def first_compiled_step(stepper: Stepper, plan: Plan, engine: str) -> int:
     """Give the number of steps that Python takes before the compiled loop takes over.
 
     It depends on no timing: the engines round differently, and a run must be repeatable.
@@ -32,7 +32,7 @@ def first_compiled_step(stepper: Stepper, plan: Plan, engine: str, *, may_stop: 
     worthwhile = _WORTHWHILE + _PER_DERIVATIVE * derivatives
     if plan.steps < worthwhile or problem.n + problem.m > _VECTORIZED:
         return plan.steps
-    return worthwhile // 2 if may_stop else 0
+    return worthwhile // 2 if plan.may_stop else 0
 
 
 def _obstacle(stepper: Stepper) -> str:

@@ -24,7 +24,6 @@ _FORECAST_AFTER = 2.0
 class Options:
     """The arguments of `run` that the loop needs."""
 
-    tol: float | None
     callback: Callable[[Iterate], Any] | None
     stride: int | None
     engine: str
@@ -37,11 +36,6 @@ class Options:
         if self.callback is not None and not callable(self.callback):
             raise InputError("callback must be a function of one argument, the iterate.")
 
-    @property
-    def may_stop(self) -> bool:
-        """Whether a rule may end the run early."""
-        return self.tol is not None or self.callback is not None
-
 
 class Loop:
     """Runs a stepper. Whatever happens, `rows` then holds the steps that were sound."""
@@ -50,7 +44,7 @@ class Loop:
         self.stepper, self.plan, self.options, self.label = stepper, plan, options, label
         self.state = stepper.first
         self.rows = Rows(
-            stepper.row(self.state), plan.steps, options.stride, may_stop=options.may_stop
+            stepper.row(self.state), plan.steps, options.stride, may_stop=plan.may_stop
         )
         self.status, self.message = "finished", ""
         self.compiled: Callable[[Any, Rows, int], Any] | None = None
@@ -58,7 +52,7 @@ class Loop:
         self._since = (0, time.monotonic())  # the step and time from which the pace is measured
         # With a callback after every step, the compiled loop would gain nothing.
         engine = "numpy" if options.callback and options.engine == "auto" else options.engine
-        self._switch = first_compiled_step(stepper, plan, engine, may_stop=options.may_stop)
+        self._switch = first_compiled_step(stepper, plan, engine)
         self.error: OdesysError | None = None
         self.residual: float | None = None
 
@@ -88,7 +82,10 @@ class Loop:
             if rows.steps == self._switch:
                 self._compile()
             first, before = rows.steps, time.monotonic()
-            self._steps(min(first + size, self._switch, rows.reserve(), self._next_check()))
+            if first >= 8 and first.bit_count() == 1:
+                self.stepper.calibrate(self.state)
+            pause = min(self._switch, rows.reserve(), self._next_check(), 1 << first.bit_length())
+            self._steps(min(first + size, pause))
             self._check_tolerance()
             now = time.monotonic()
             pace = max(now - before, 1e-7) / (rows.steps - first)
@@ -127,14 +124,14 @@ class Loop:
 
     def _next_check(self, k: int | None = None) -> int:
         """Give the next step at which `tol` is checked; it depends on no engine or timing."""
-        if self.options.tol is None:
+        if self.plan.tol is None:
             return self.plan.steps
         k = self.rows.steps if k is None else k
         gap = 1 << max(k.bit_length() - 6, 0)
         return min((k // gap + 1) * gap, self.plan.steps)
 
     def _check_tolerance(self) -> None:
-        k, tol = self.rows.steps, self.options.tol
+        k, tol = self.rows.steps, self.plan.tol
         if tol is None or self.status != "finished" or k != self._next_check(k - 1):
             return
         self.residual = self.stepper.residual(self.state, k)
@@ -149,7 +146,7 @@ class Loop:
             return
         forecast = elapsed + self._seconds_left()
         can_tell = time.monotonic() - self._since[1] > _FORECAST_AFTER and k > 64
-        if elapsed > limit or (can_tell and forecast > 2 * limit and not self.options.may_stop):
+        if elapsed > limit or (can_tell and forecast > 2 * limit and not self.plan.may_stop):
             raise BudgetError(
                 f"{self.label} needs about {forecast:.2g} s for its {self.plan.steps} steps, and "
                 f"stopped after {self._place(k)}. Take fewer steps, or raise max_seconds={limit:g}."

@@ -1,14 +1,13 @@
 """All that a weighted scheme's step may ask about the problem and the geometry."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from odesys._arrays import Array
 from odesys._bregman import BregmanFlow
 
-from .._schemes._scales import Scales
+from .._schemes._scales import EPS, Scales
 
 
 class Oracle:
@@ -20,6 +19,9 @@ class Oracle:
         The user's fixed η, or 0.
     counts : ndarray, shape (2,)
         Evaluations of f and of its gradient.
+    origin : ndarray, shape (n,)
+        ∇h(x0).
+    scales : Scales
     probe : tuple
         The point and weight of the last gradient, to explain a failure.
     """
@@ -30,7 +32,8 @@ class Oracle:
         self.dual_divergence = flow.geometry.dual_divergence
         self.counts = np.zeros(2)
         self.probe = (x0, 0.0)
-        self._x0 = x0
+        self.origin = flow.geometry.gradient(x0)
+        self.scales = Scales(1.0, 0.0, math.inf)
         self._multipliers: Array | None = None
 
     def margins(self, x: Array, A: float) -> Array:
@@ -55,6 +58,12 @@ class Oracle:
         margins = self.margins(x, A)
         return self._value(x, A, margins), self._gradient(x, A, margins)
 
+    def mirror_step(self, w: Array) -> tuple[Array, Array]:
+        """Give ∇h(z) and z = ∇h*(w), which forgets how far `w` is beyond the domain."""
+        z = self.mirror(w)
+        dual = self.flow.geometry.gradient(z)
+        return dual if np.isfinite(dual).all() else w, z  # an entropy's z may underflow
+
     def solve_implicit(
         self, x: Array, w: Array, a: float, A: float, barrier_weight: float
     ) -> tuple[Array, Array]:
@@ -71,16 +80,24 @@ class Oracle:
         self.counts[1] += solved.gradients
         return solved.x, solved.w
 
-    @cached_property
-    def scales(self) -> Scales:
-        """Probe f near the start."""
-        x, gradient = self._x0, self.problem.gradient(self._x0)
-        size, slope = float(np.linalg.norm(x)) or 1.0, float(np.linalg.norm(gradient))
-        shift = 1e-4 * size * (-gradient / slope if slope else np.ones(x.size) / math.sqrt(x.size))
-        change = self.problem.gradient(self.project(x + shift)) - gradient
+    def measure_scales(self, x: Array, tol: float | None) -> None:
+        """Set `scales` from two gradients of f near `x`."""
+        gradient = self.problem.gradient(x)
+        size, slope = max(float(np.linalg.norm(x)), 1e-3), float(np.linalg.norm(gradient))
+        direction = -gradient / slope if slope else np.full(x.size, x.size**-0.5)
+        shifts = [self.project(x + sign * size * direction) - x for sign in (1e-4, -1e-4)]
+        shift = max(shifts, key=np.linalg.norm)
+        change = np.linalg.norm(self.problem.gradient(x + shift) - gradient)
         self.counts[1] += 2
-        curvature = float(np.nan_to_num(np.linalg.norm(change), posinf=0.0)) / (1e-4 * size)
-        return Scales(1 / (curvature or slope / size or 1.0), curvature)
+        curvature = float(np.nan_to_num(change / np.linalg.norm(shift), posinf=0.0))
+        noise = 4 * EPS * (slope + curvature * size) * size
+        # A·noise is the rounding of the energy, and relatively that of an active margin.
+        # More of it is borne to bring the slack 1/A down.
+        ceiling = max(1e8, 100 / (tol or 1))
+        if noise > 1e-200:
+            bearable = 1e-3 * (1.0 if self.problem.m else max(1.0, size**2))
+            ceiling = min(max(ceiling, 1e-7 * max(1.0, size**2) / noise), bearable / noise)
+        self.scales = Scales(1 / (max(curvature, 1e-3 * slope / size) or 1.0), noise, ceiling)
 
     def _value(self, x: Array, A: float, margins: Array) -> float:
         if margins.size and not margins.min() > 0:

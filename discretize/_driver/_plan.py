@@ -22,6 +22,8 @@ class Plan:
     span: tuple[float, float] | None = None
     step: float | None = None
     weights: Array | Callable[[int], float] | None = None
+    tol: float | None = None
+    may_stop: bool = False  # whether tol or a callback may end it early
 
     def times(self, k: Any) -> Any:
         """Give the time after k steps, which is k itself off the clock."""
@@ -29,8 +31,14 @@ class Plan:
             return k * 1.0
         return np.where(k < self.steps, self.span[0] + k * self.step, self.span[1])
 
+    def length(self, k: int) -> float:
+        """Give the length in time of step k + 1."""
+        assert self.span is not None and self.step is not None
+        rest = float(self.times(k + 1) - self.times(k)) if k + 1 == self.steps else self.step
+        return rest if rest < self.step * (1 - 1e-9) else self.step
 
-def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, *, has_rule: bool) -> Plan:
+
+def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, may_stop: bool) -> Plan:
     """Check the arguments of `run` that say how far it goes."""
     step = None if step is None else as_number(step, "step", positive=True)
     steps = None if steps is None else as_count(steps, "steps")
@@ -47,7 +55,7 @@ def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, *, has_rule: boo
             )
         steps = steps or weights.size - 1
         check_weights(weights, 0)
-    if steps is None and not has_rule:
+    if steps is None and not may_stop:
         raise InputError(
             "Give t_span and step to follow the flow's clock, or steps or tol to optimize."
         )

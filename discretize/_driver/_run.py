@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -99,14 +100,15 @@ def run(
     if not isinstance(flow, Flow):
         raise InputError(f"run needs a flow, such as BregmanFlow(problem), not {type(flow)}.")
     options = Options(
-        None if tol is None else as_number(tol, "tol", positive=True),
         callback,
         None if stride is None else as_count(stride, "stride"),
         engine,
         as_number(max_seconds, "max_seconds", positive=True, infinite=True),
         progress,
     )
-    plan = make_plan(t_span, step, steps, weights, has_rule=options.may_stop)
+    tol = None if tol is None else as_number(tol, "tol", positive=True)
+    may_stop = tol is not None or callback is not None
+    plan = replace(make_plan(t_span, step, steps, weights, may_stop), tol=tol, may_stop=may_stop)
     x, v = flow._start(x0, v0)
     if plan.span is not None:
         flow._check_span(*plan.span)
@@ -174,5 +176,5 @@ def _warn(loop: Loop, result: Run) -> None:
     if loop.rows.stride > (loop.options.stride or 1):
         message = f"To bound memory, one step in {loop.rows.stride} was recorded; set stride=."
         warnings.warn(message, OdesysWarning, stacklevel=3)
-    if loop.options.tol is not None and loop.status == "finished":
+    if loop.plan.tol is not None and loop.status == "finished":
         warnings.warn(f"{loop.label}: {loop.message}", OdesysWarning, stacklevel=3)

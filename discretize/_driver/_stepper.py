@@ -63,6 +63,9 @@ class Stepper(ABC):
     def residual(self, state: Any, k: int) -> float:
         """Measure, without x*, how far the state after k steps is from the end."""
 
+    def calibrate(self, state: Any) -> None:  # noqa: B027 - few steppers need it
+        """Look at the problem again; the loop calls this after 8, 16, 32, ... steps."""
+
     def iterate(self, state: Any, k: int, t: float) -> Iterate:
         """Show a state to a callback, in arrays of its own."""
         arrays = self.arrays(np.array([t]), self.row(state)[None])

@@ -1,6 +1,7 @@
 """A weighted scheme bound to one run."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from odesys._bregman import BregmanFlow
 from odesys._errors import ConvergenceError, InputError
 from odesys._flow import Flow
 
+from .._schemes._agm2 import descent_step
 from .._schemes._weighted import State, WeightedScheme
-from ._diagnosis import fault_at
+from ._diagnosis import CLOCK_CURE, fault_at
 from ._oracle import Oracle
 from ._plan import Plan
 from ._residual import residual
@@ -35,6 +37,8 @@ class WeightedStepper(Stepper):
                 f"{scheme.label} discretizes a BregmanFlow, not {flow.label}; "
                 "RungeKutta and the Euler methods apply to any flow."
             )
+        if scheme._is_printed and plan.span is None and plan.weights is None:
+            plan = replace(plan, weights=scheme._weight)
         self.scheme, self.flow, self.plan = scheme, flow, plan
         self.oracle = Oracle(flow, x, getattr(scheme, "eta", None) or 0.0)
         self.with_y = "y" in scheme._recorded
@@ -45,11 +49,13 @@ class WeightedStepper(Stepper):
         else:
             self.step = scheme._given_step(plan.span is not None)
             self.given = GivenWeights(plan, flow.schedule, centred=scheme.order == 2)
-        self.searches = not self.given or (self.with_y and plan.span is None)
+        self.searches = not self.given or (self.step is descent_step and not self.oracle.eta)
         self.first = self._start(x, v)
 
     def _start(self, x: Array, v: Array | None) -> State:
         A = float(self.given.weights(0, 0)[0]) if self.given else 0.0
+        if A == 0 and self.scheme._is_printed:
+            raise InputError(f"{self.scheme.label} divides by A_0; start at a positive weight.")
         if self.plan.span is not None:
             w = self.flow.initial_state(self.plan.span[0], x, v)[x.size :]
         elif v is not None and v.any():
@@ -57,8 +63,10 @@ class WeightedStepper(Stepper):
         else:
             self.flow._check_start(x, A)
             w = self.flow.geometry.gradient(x)
+        if self.searches:
+            self.oracle.measure_scales(x, self.plan.tol)
         a = 0.0 if self.given else self.oracle.scales.eta
-        memory = self.scheme._memory(self.oracle) if self.searches else 0.0
+        memory = self.scheme._memory(self.oracle, x) if self.searches else 0.0
         return State(x, x, w, self.oracle.mirror(w), a, A, 0.0, memory)
 
     def advance(self, state: State, k: int) -> State:
@@ -77,6 +85,10 @@ class WeightedStepper(Stepper):
             raise StepFailure(f"{self._fault(new)} {self._cure()}")
         return new
 
+    def calibrate(self, state: State) -> None:
+        if self.searches:
+            self.oracle.measure_scales(state.y, self.plan.tol)
+
     def row(self, state: State) -> Array:
         head = [0.0, state.certificate, *self.oracle.counts.tolist(), state.A]
         return np.concatenate([head, state.x, state.w, state.y][: 3 + self.with_y])
@@ -94,23 +106,23 @@ class WeightedStepper(Stepper):
         return state.z.copy()
 
     def _is_sound(self, state: State) -> bool:
+        if self.scheme._is_printed:  # it evaluates Φ at x alone
+            return bool(np.isfinite(state.w.sum() + state.y.sum()))
         return is_sound(self.oracle, state)
 
     def _fault(self, state: State) -> str:
-        fault = fault_at(self.flow, *self.oracle.probe) if self.scheme._compiles else None
-        fault = fault or fault_at(self.flow, state.y, state.A)
+        fault = fault_at(self.flow, *self.oracle.probe) or fault_at(self.flow, state.y, state.A)
         if fault is None and self.given is None and np.isfinite(state.w).all():
             return "found no weight that keeps its certificate."
         return fault or "overflowed."
 
     def _cure(self) -> str:
+        if self.scheme._is_printed:
+            return f"As printed it can; discretize.{type(self.scheme).__name__} stays inside."
         if self.oracle.eta:
             return "Choose a smaller eta, or leave it to the line search."
         if self.plan.span is not None:
-            return (
-                "Choose a smaller step or an earlier end, or give steps= alone, so that "
-                "AGM1, AGM2 or GM chooses its own weights."
-            )
+            return CLOCK_CURE
         if self.given:
             return "Let the weights grow more slowly, or leave them to AGM1, AGM2 or GM."
         return "Check that the problem is convex and feasible, and that its gradients are right."

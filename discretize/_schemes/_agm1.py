@@ -56,5 +56,7 @@ class AGM1(Optimizer):
         return self._geometric_step
 
     def _geometric_step(self, oracle: "Oracle", s: State, k: int) -> State:
-        a = min((self.growth - 1) * s.A if k else s.a, largest_increment(oracle.scales, s.x, s.A))
+        if oracle.scales.ceiling < s.A and not oracle.problem._structure.smooth:
+            return s  # at a kink, steps that can gain next to nothing are slow to solve
+        a = min((self.growth - 1) * s.A if k else s.a, largest_increment(oracle.scales, s.A))
         return step(oracle, s, a, s.A + a)

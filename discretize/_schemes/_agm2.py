@@ -8,7 +8,7 @@ import numpy as np
 
 from odesys._arrays import Array, as_number
 
-from ._scales import largest_increment, rounding
+from ._scales import EPS, largest_increment
 from ._weighted import ChosenStep, GivenStep, Optimizer, State
 
 if TYPE_CHECKING:
@@ -44,30 +44,34 @@ def descent_step(oracle: "Oracle", s: State, a: float, A: float) -> State:
 def descend(
     oracle: "Oracle", x: Array, value: float, gradient: Array, eta: float, A: float
 ) -> tuple[Array, float, float]:
-    """Give y, Φ(y) − Φ(x) and η, halved until Φ(y) is below its quadratic model."""
+    """Give y, Φ(y) − Φ(x) and the next η; halve η until Φ(y) is below its quadratic model."""
     if not math.isfinite(value + gradient.sum()):
         return x, math.nan, eta
     if oracle.eta > 0:
         y = oracle.project(x - oracle.eta * gradient)
         return y, oracle.value(y, A) - value, oracle.eta
-    noise, trial = rounding(oracle.scales, x, value), _GROWTH * eta
+    noise = 16 * EPS * abs(value) + oracle.scales.noise
     for _ in range(_HALVINGS):
-        y = oracle.project(x - trial * gradient)
-        model = np.sum((y - x) * (gradient + (y - x) / (2 * trial)))
-        change = oracle.value(y, A) - value
-        if change <= model + noise:
-            # A descent that is lost in rounding says nothing in favour of a longer step.
-            return y, min(change, model), trial if model < -noise else min(trial, eta)
-        trial /= 2
+        y = oracle.project(x - eta * gradient)
+        linear, square = np.sum(gradient * (y - x)), np.sum((y - x) ** 2) / (2 * eta)
+        if square > noise:
+            change = oracle.value(y, A) - value
+            if change <= linear + square:
+                return y, change, _GROWTH * eta
+        # Rounding would hide the descent, so bound it by convexity, from the gradient at y.
+        elif np.sum((oracle.gradient(y, A) - gradient) * (y - x)) <= square:
+            is_short = eta * np.abs(gradient).sum() < np.abs(x).sum()
+            return y, -square, _GROWTH * eta if is_short and eta < oracle.scales.ceiling else eta
+        eta /= 2
     return x, 0.0, eta
 
 
 def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
     """Grow a, then halve it until x is inside the barrier and the certificate is not positive."""
-    a = min(_GROWTH * s.a, largest_increment(oracle.scales, s.y, s.A))
+    a = min(_GROWTH * s.a, largest_increment(oracle.scales, s.A))
     for _ in range(_HALVINGS):
         new = descent_step(oracle, s, a, s.A + a)
-        if new.certificate <= 0:
+        if new.certificate <= 4 * EPS * np.sum(np.abs(new.z * (new.w - new.z))):  # 0, to rounding
             return new
         a /= 2
     return State(new.x, new.y, new.w, new.z, a, new.A, math.nan, new.memory)
@@ -117,5 +121,5 @@ class AGM2(Optimizer):
     def _chosen_step(self) -> ChosenStep:
         return chosen_step
 
-    def _memory(self, oracle: "Oracle") -> float:
+    def _memory(self, oracle: "Oracle", x0: Array) -> float:
         return oracle.scales.eta

@@ -4,13 +4,22 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from odesys._arrays import Array
+
 from ._scales import largest_increment
 from ._weighted import ChosenStep, GivenStep, Optimizer, State
 
 if TYPE_CHECKING:
     from .._driver._oracle import Oracle
 
-_HALVINGS = 200
+_TRIALS = 200
+_GROWTH = 2.0
+# C' is _WALL · _SHARE times the divergence that z has travelled, which stands for
+# V_h(x*, x0). Only a bounce may use more than 1/_WALL of it.
+_SHARE = 0.1
+_WALL = 1000.0
 
 
 def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
@@ -23,13 +32,39 @@ def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
 
 def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
     """Grow a, then halve it until x is inside the barrier and ε_k ≤ C'/(k + 1)."""
-    a = min(1.25 * s.a, largest_increment(oracle.scales, s.x, s.A))
-    for _ in range(_HALVINGS):
+    budget = max(s.memory, _SHARE * oracle.dual_divergence(oracle.origin, s.w))
+    a = min(_GROWTH * s.a, largest_increment(oracle.scales, s.A))
+    for _ in range(_TRIALS):
         new = step(oracle, s, a, s.A + a)
-        if new.certificate <= s.memory / (k + 1):
-            return new
+        if math.isnan(new.certificate):
+            new = bounce(oracle, s, new, budget / (k + 1))
+            break
+        if new.certificate <= budget / (k + 1):
+            break
         a /= 2
-    return State(new.x, new.y, new.w, new.z, a, new.A, math.nan, new.memory)
+    return State(new.x, new.y, new.w, new.z, new.a, new.A, new.certificate, budget)
+
+
+def bounce(oracle: "Oracle", s: State, outside: State, allowance: float) -> State:
+    """Bisect a until the barrier's push turns x away from the wall.
+
+    Halving alone creeps up to a wall, to margins that doubles cannot hold.
+    """
+    margins = oracle.margins(s.x, s.A)
+    best, low, high = outside, 0.0, outside.a
+    for _ in range(_TRIALS):
+        a = (low + high) / 2
+        new = step(oracle, s, a, s.A + a)
+        # A push that just stops the margins from falling has about half of this as its ε.
+        approach = np.sum(margins / oracle.margins(new.x, new.A) - 1)
+        limit = min(max(allowance, 0.9 * approach), _WALL * allowance)
+        if new.certificate <= limit:
+            best, low = new, a
+        else:
+            high = a
+        if limit / 2 < new.certificate <= limit or high - low < 1e-12 * low:
+            break
+    return best
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +76,7 @@ class GM(Optimizer):
 
     where Φ is taken at A_{k+1}. Any subgradient will do for ∇Φ. The energy rises by at
     most the certificate ε_k = V_h*(w_{k+1}, w_k). When it chooses its weights it keeps
-    ε_k ≤ C'/(k + 1), with C' taken from the problem. On the flow's clock the order is 1.
+    ε_k ≤ C'/(k + 1), where C' follows the distance travelled. On the flow's clock the order is 1.
 
     This is Algorithm 3 of Liu, Huang, Long and Li, arXiv:2411.14828, with the changes
     that `discretize.printed` lists.
@@ -56,5 +91,16 @@ class GM(Optimizer):
     def _chosen_step(self) -> ChosenStep:
         return chosen_step
 
-    def _memory(self, oracle: "Oracle") -> float:
-        return 1.0
+    def _memory(self, oracle: "Oracle", x0: Array) -> float:
+        """Guess C' from one gradient step, no longer than x0; the search enlarges it."""
+        gradient, w = oracle.gradient(x0, 0.0), oracle.origin
+        size = float(np.linalg.norm(w)) or 1.0
+        a = min(oracle.scales.eta, size / (np.linalg.norm(gradient) or 1.0))
+        guess = oracle.dual_divergence(w, w - a * gradient)
+        violation = np.maximum(oracle.problem.constraints(x0), 0)
+        if violation.any():
+            # x* is no nearer than the linearized constraints.
+            normal = violation @ oracle.problem.jacobian(x0)
+            shift = normal * (violation @ violation) / (normal @ normal)
+            guess = np.fmax(guess, oracle.dual_divergence(w, w - shift))
+        return float(np.fmax(_SHARE * guess, 1e-12 * size * np.abs(x0).max() or 1e-12))

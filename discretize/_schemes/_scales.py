@@ -2,27 +2,17 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from odesys._arrays import Array
-
-_EPS = 2.0**-52
+EPS = 2.0**-52
 
 
 class Scales(NamedTuple):
-    """Rough sizes of the problem at the start."""
+    """Rough sizes of the problem near an iterate. The driver measures them now and then."""
 
     eta: float  # a gradient step that is worth trying
-    curvature: float  # of f
+    noise: float  # the rounding error of f that is due to cancellation
+    ceiling: float  # the weight beyond which rounding hides further progress
 
 
-def rounding(scales: Scales, x: Array, value: float) -> float:
-    """Estimate the rounding error of Φ(x), whose value is given."""
-    return 4 * _EPS * (abs(value) + scales.curvature * np.sum(x * x))
-
-
-def largest_increment(scales: Scales, x: Array, A: float) -> float:
-    """Bound a, so that A grows only like √k once rounding would hide further progress."""
-    noise = rounding(scales, x, 0.0) + 1e-30 / scales.eta
-    ceiling = min(1e-3 / noise, max(1e-7 / noise, 1e10))
-    return ceiling / max(1.0, A / ceiling)
+def largest_increment(scales: Scales, A: float) -> float:
+    """Bound a, so that above the ceiling A grows only like √k."""
+    return scales.ceiling / max(1.0, A / scales.ceiling)

@@ -41,6 +41,7 @@ class WeightedScheme(Scheme):
 
     _recorded: ClassVar[tuple[str, ...]] = ()  # of "y" and "certificate"
     _compiles: ClassVar[bool] = True
+    _is_printed: ClassVar[bool] = False  # then `_weight` gives A_k, and Φ lags a step behind
 
     def step(self, flow: Any, t: float, state: Array, h: float) -> Array:
         raise InputError(f"{self.label} steps in the weight, not in time; use discretize.run.")
@@ -55,7 +56,11 @@ class WeightedScheme(Scheme):
             f"{self.label} does not choose its weights; give t_span and step, or weights."
         )
 
-    def _memory(self, oracle: "Oracle") -> float:
+    def _weight(self, k: int) -> float:
+        """Give a printed algorithm's A_k."""
+        raise NotImplementedError
+
+    def _memory(self, oracle: "Oracle", x0: Array) -> float:
         """Give the first value of the state's memory."""
         return 0.0
 
