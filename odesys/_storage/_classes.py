@@ -36,15 +36,11 @@ def _core() -> dict[str, type]:
 
 @cache
 def _flows() -> dict[str, type]:
-    try:
-        from .. import _own_flows, flows
+    from .. import _own_flows, flows  # only if needed, as they bring the derivation with them
 
-        found = [getattr(module, name) for module in (_own_flows, flows) for name in module.__all__]
-    except (ImportError, AttributeError):
-        return {}
-
+    kinds = [getattr(module, name) for module in (_own_flows, flows) for name in module.__all__]
     return {
         public_name(kind): kind
-        for kind in found
-        if inspect.isclass(kind) and issubclass(kind, Value) and not inspect.isabstract(kind)
+        for kind in kinds
+        if inspect.isclass(kind) and issubclass(kind, Value)
     }

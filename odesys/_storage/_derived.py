@@ -8,20 +8,22 @@ from .._results import Result
 
 # These follow from each row alone; the others need x*, or a minimizer for each row.
 DIRECT = (
-    *("z", "velocity", "objective", "constraints"),
+    *("z", "velocity", "hamiltonian", "objective", "constraints"),
     *("slack", "log_margin", "margin", "multipliers"),
 )
 FROM_OPTIMUM = ("x_star", "f_star", "energy", "gap_bound")
 FROM_PATH = ("central_path", "paper_energy")
 
-_MOST_ENTRIES = 10**6  # in the rows, beyond which derived arrays would bloat a file
+# Beyond these, derived arrays would bloat a file, or take seconds where they go row by row.
+_MOST_ENTRIES, _MOST_ROWS = 10**6, 20_000
 _PATH_SIZE, _PATH_ENTRIES = 30, 12_000  # about a second of Newton's method
 
 
 def affordable(result: Result, *, recomputable: bool) -> list[str]:
     """List the derived arrays to store; fewer if the loaded flow can compute them."""
     size, rows = _size(result), len(result.t)
-    names = list(DIRECT) if size * rows <= _MOST_ENTRIES or not recomputable else []
+    is_small = rows <= _MOST_ROWS and size * rows <= _MOST_ENTRIES
+    names = list(DIRECT) if is_small or not recomputable else []
     if names and has_cheap_optimum(result):
         names += FROM_OPTIMUM
         if size <= _PATH_SIZE and size * rows <= _PATH_ENTRIES * (1 if recomputable else 5):

@@ -14,7 +14,7 @@ from ._tables import as_cell, import_pandas, write_csv
 
 _ORDER = (
     *("t", "step_index", "x", "y", "z", "w", "velocity", "weight", "objective"),
-    *("energy", "gap_bound", "constraints", "slack", "log_margin", "multipliers"),
+    *("energy", "hamiltonian", "gap_bound", "constraints", "slack", "log_margin", "multipliers"),
 )
 _BY_VARIABLE = ("x", "y", "z", "w", "velocity", "central_path")
 # Not one entry for each row, or there only on request: the columns must not depend on

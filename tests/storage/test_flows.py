@@ -1,0 +1,53 @@
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import odesys as od
+from odesys import flows
+
+BOWL = od.Problem("x^2 + (y - 1)^2")
+WALL = od.Problem("x^2 + (y - 1)^2", "y <= x")
+LINE = od.Problem("x^2 + (y - 1)^2", "x + y == 1")
+TIME = sp.Symbol("s", positive=True)
+Q, R = (sp.Function(name)(TIME) for name in "qr")
+
+MAKERS = {
+    "AcceleratedMirror": lambda: flows.AcceleratedMirror(BOWL, od.Simplex(), r=3),
+    "AugmentedPrimalDual": lambda: flows.AugmentedPrimalDual(WALL, rho=2, eta=3),
+    "GradientFlow": lambda: flows.GradientFlow(BOWL),
+    "HeavyBall": lambda: flows.HeavyBall(BOWL, mu=1),
+    "HessianDamping": lambda: flows.HessianDamping(BOWL, alpha=5, b="1 + 1/t"),
+    "HighResolution": lambda: flows.HighResolution(BOWL, mu=1, s=0.1),
+    "InertialPrimalDual": lambda: flows.InertialPrimalDual(LINE, alpha=4, theta=0.4),
+    "MirrorFlow": lambda: flows.MirrorFlow(BOWL, od.Orthant()),
+    "Nesterov": lambda: flows.Nesterov(BOWL, r=4, restart="gradient"),
+    "PredictionCorrection": lambda: flows.PredictionCorrection(WALL, 2, od.Polynomial(1.5)),
+    "StronglyConvex": lambda: flows.StronglyConvex(BOWL, 1, od.Ball(2)),
+    "Lagrangian in sympy": lambda: od.LagrangianFlow(
+        sp.exp(TIME) * (Q.diff(TIME) ** 2 + R.diff(TIME) ** 2 - 0.1 * Q**4 - R**2), [R, Q]
+    ),
+    "Lagrangian as text": lambda: od.LagrangianFlow("x'^2 + y'^2 - k*x^2", parameters={"k": 2}),
+    "ODE": lambda: od.ODEFlow(
+        [sp.Eq(Q.diff(TIME), -R), sp.Eq(R.diff(TIME), Q)], energy=Q**2 + R**2, name="circle"
+    ),
+}
+
+
+def test_every_named_flow_is_listed():
+    assert set(flows.__all__) <= set(MAKERS)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_a_flow_is_rebuilt_and_pickles(tmp_path, name):
+    original = od.simulate(MAKERS[name](), [0.7, 0.3], (1, 4), rtol=1e-8, engine="scipy")
+    original = original.resample([1, 2, 4])
+    original.save(tmp_path / "result.npz", derived=False)
+    times = np.linspace(1, 4, 9)
+    for copy in (od.load(tmp_path / "result.npz"), pickle.loads(pickle.dumps(original))):
+        assert type(copy.flow) is type(original.flow)
+        np.testing.assert_allclose(copy.energy, original.energy, atol=1e-12)
+        np.testing.assert_allclose(copy(times), original(times), atol=1e-10)
+        np.testing.assert_allclose(copy.resample(times).x, original(times), atol=1e-10)
+    assert list(original.to_dataframe()["energy"]) == list(original.energy)
