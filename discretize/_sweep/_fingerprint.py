@@ -3,7 +3,9 @@
 It errs in one direction only: equal things may differ in digest, which costs a run.
 """
 
+import dis
 import hashlib
+import importlib
 import inspect
 import sys
 import sysconfig
@@ -23,8 +25,10 @@ from odesys._value import Value
 
 _OURS = ("odesys", "discretize")
 _CACHES = ("_latest", "_optima", "_everywhere", "_warned")  # what a Problem fills as it is used
-_CLASS_DETAILS = ("__dict__", "__weakref__", "__doc__", "_abc_impl", "__firstlineno__")
-_MORE_CLASS_DETAILS = ("__slotnames__", "__dataclass_fields__", "__annotations__")
+_CLASS_DETAILS = (
+    *("__dict__", "__weakref__", "__doc__", "__annotations__", "__firstlineno__"),
+    *("__slotnames__", "__dataclass_fields__", "_abc_impl"),
+)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 
 
@@ -34,30 +38,29 @@ def fingerprint(value: Any) -> str | None:
     Of a user's function it covers the code, the defaults, the closure and the globals
     that it names, and so on in turn. Installed packages count by name and version.
     """
-    walk = _Walk()
     try:
-        walk.visit(value)
+        return _Walk().visit(value)
     except KeyboardInterrupt:
         raise
     except Exception:  # an open file, a lock, a generator, or nesting without end
         return None
-    return walk.digest.hexdigest()
 
 
 class _Walk:
     def __init__(self) -> None:
-        self.digest = hashlib.sha256()
+        self._digest = hashlib.sha256()
         # The objects are held, so that their ids stay their own.
         self._seen: dict[int, tuple[int, Any]] = {}
 
-    def visit(self, value: Any) -> None:
+    def visit(self, value: Any) -> str:
+        """Take in a value, and give the digest so far."""
         if type(value) in _ATOMS:
             self._write(hex(value) if type(value) is int else repr(value))
         elif isinstance(value, sp.Basic):
             self._write(sp.srepr(value, order="none"))
         elif type(value) is np.ndarray and not value.dtype.hasobject:
             self._write(f"array {value.dtype} {value.shape}")
-            self.digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
+            self._digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)
         elif id(value) in self._seen:
             self._write(f"again {self._seen[id(value)][0]}")
         else:
@@ -67,9 +70,10 @@ class _Walk:
             for part in _parts(value):
                 self.visit(part)
             self._write(")")
+        return self._digest.hexdigest()
 
     def _write(self, text: str) -> None:
-        self.digest.update(f"{len(text)}:{text}".encode(errors="backslashreplace"))
+        self._digest.update(f"{len(text)}:{text}".encode(errors="backslashreplace"))
 
 
 def _parts(value: Any) -> Any:
@@ -78,7 +82,7 @@ def _parts(value: Any) -> Any:
     if type(value) in (dict, types.MappingProxyType):
         return value.items()
     if type(value) in (set, frozenset):
-        return sorted(fingerprint(item) + "" for item in value)  # type: ignore[operator]
+        return sorted(_Walk().visit(item) for item in value)
     if scipy.sparse.issparse(value):
         rows = scipy.sparse.csr_array(value).sorted_indices()
         return rows.shape, rows.data, rows.indices, rows.indptr
@@ -114,18 +118,20 @@ def _module(module: types.ModuleType) -> Iterator[Any]:
 
 
 def _function(function: types.FunctionType) -> Iterator[Any]:
-    # A decorator copies __module__, but the globals tell where the code lives.
-    module = function.__globals__.get("__name__")
     yield [_contents(cell) for cell in function.__closure__ or ()]
-    if _is_installed(module):
+    yield function.__defaults__, function.__kwdefaults__, vars(function)
+    # Decorators and lambdify copy a module's name; only its very globals show where code lives.
+    scope = function.__globals__
+    module = scope.get("__name__")
+    if _is_installed(module) and vars(sys.modules[str(module)]) is scope:
         yield _origin(module), function.__qualname__
         return
-    yield function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)
-    for name in sorted(_names(function.__code__)):
-        if name in function.__globals__:
-            yield name, function.__globals__[name]
-        elif name in sys.modules and not _is_installed(name):  # imported in the function
-            yield name, sys.modules[name]
+    yield function.__code__
+    for operation, name in sorted(_references(function.__code__)):
+        if operation == "IMPORT_NAME":
+            yield importlib.import_module(name)
+        elif name in scope:
+            yield name, scope[name]
 
 
 def _contents(cell: types.CellType) -> Any:
@@ -135,9 +141,11 @@ def _contents(cell: types.CellType) -> Any:
         return None
 
 
-def _names(code: types.CodeType) -> set[str]:
-    inner = [_names(item) for item in code.co_consts if isinstance(item, types.CodeType)]
-    return set(code.co_names).union(*inner)
+def _references(code: types.CodeType) -> set[tuple[str, str]]:
+    """List the globals that code reads and the modules that it imports."""
+    wanted = ("LOAD_GLOBAL", "LOAD_NAME", "IMPORT_NAME")
+    own = {(one.opname, one.argval) for one in dis.get_instructions(code) if one.opname in wanted}
+    return own.union(*[_references(c) for c in code.co_consts if isinstance(c, types.CodeType)])
 
 
 def _class(kind: type) -> Iterator[Any]:
@@ -146,8 +154,7 @@ def _class(kind: type) -> Iterator[Any]:
         yield _origin(kind.__module__)
         return
     yield kind.__bases__
-    skipped = (*_CLASS_DETAILS, *_MORE_CLASS_DETAILS)
-    yield {name: item for name, item in vars(kind).items() if name not in skipped}
+    yield {name: item for name, item in vars(kind).items() if name not in _CLASS_DETAILS}
 
 
 def _instance(value: Any) -> Iterator[Any]:

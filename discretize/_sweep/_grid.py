@@ -1,10 +1,12 @@
 """The members of a sweep: which there are, what each is made of, and its labels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from odesys._arrays import Array
 from odesys._errors import InputError
@@ -109,7 +111,9 @@ class Grid:
     def labels(self, member: Member, reserved: Mapping[str, Any]) -> dict[str, Any]:
         """Give the columns that tell a member from the others, avoiding `reserved` names."""
         flow = self.flows[member.flow]
-        before = {"flow": self._names["flow"][member.flow]} if len(self.flows) > 1 else {}
+        before: dict[str, Any] = (
+            {"flow": self._names["flow"][member.flow]} if len(self.flows) > 1 else {}
+        )
         after: dict[str, Any] = {
             name: self._names[name][i] for name, i in zip(self.parts, member.parts, strict=True)
         }
@@ -134,15 +138,10 @@ class Grid:
 
     @cached_property
     def _names(self) -> dict[str, list[str]]:
-        names = {name: list(map(repr, values)) for name, values in self.parts.items()}
-        names["flow"] = [
-            f"{flow.label} on {flow.problem.name}"
-            if flow.problem and flow.problem.name
-            else flow.label
-            for flow in self.flows
-        ]
-        names["scheme"] = ["flow" if scheme is None else scheme.label for scheme in self.schemes]
-        return {axis: _distinct(texts) for axis, texts in names.items()}
+        names = {name: _distinct(values, repr) for name, values in self.parts.items()}
+        names["flow"] = _distinct(self.flows, _flow_name)
+        names["scheme"] = _distinct(self.schemes, lambda one: "flow" if one is None else one.label)
+        return names
 
     def _vary(self, member: Member) -> Flow:
         flow, point = self.flows[member.flow], self.parameters[member.parameters]
@@ -167,8 +166,26 @@ def _can_rebuild(flow: Flow) -> bool:
     return type(flow).__init__.__module__.startswith("odesys.")
 
 
-def _distinct(texts: list[str]) -> list[str]:
-    """Tell equal names apart by their places in the list."""
+def _flow_name(flow: Flow) -> str:
+    problem = flow.problem and flow.problem.name
+    return f"{flow.label} on {problem}" if problem else flow.label
+
+
+def _distinct(values: list[Any], name: Callable[[Any], str]) -> list[str]:
+    """Name objects. Namesakes get the numbers in which they differ, or else their places."""
+    plain, texts = [name(value) for value in values], []
+    arguments: list[dict[str, Any]] = [
+        {} if value is None else value._arguments() for value in values
+    ]
+    for text, own in zip(plain, arguments, strict=True):
+        namesakes = [other for i, other in enumerate(arguments) if plain[i] == text]
+        differences = [
+            f"{key} = {value:g}"
+            for key, value in own.items()
+            if isinstance(value, int | float)
+            and not all(np.array_equal(other.get(key, ()), value) for other in namesakes)
+        ]
+        texts.append(", ".join([text, *differences]))
     return [f"{text} [{i}]" if texts.count(text) > 1 else text for i, text in enumerate(texts)]
 
 

@@ -62,6 +62,7 @@ class Plan:
 
     def execute(self, member: Member) -> Outcome:
         """Run a member. Only Ctrl-C raises."""
+        result: Result | None
         with recording() as heard:
             try:
                 result, reason = self._run(member), ""
@@ -73,7 +74,9 @@ class Plan:
         if result is not None and heard:
             result.stats["warnings"] = heard  # a saved member must not lose them
         cells = failure(reason, result) if reason else self.read(result)
-        return Outcome(cells, _lighten(result) if self.sends_results else None)
+        if not self.grid.options(member).get("dense_output"):
+            _lighten(result)
+        return Outcome(cells, result if self.sends_results else None)
 
     def read(self, result: Any) -> dict[str, Any]:
         """Give the cells of a member that finished."""
@@ -163,13 +166,12 @@ def _cell(value: Any) -> Any:
     return array.item()
 
 
-def _lighten(result: Result | None) -> Result | None:
+def _lighten(result: Result | None) -> None:
     """Drop dense output that costs more to send than to compute; ``sol(t)`` works without."""
     if isinstance(result, Solution):
         dense = result._curve.interpolant
         if dense is not None and dense.coefficients.nbytes > _MOST_DENSE_BYTES:
             result._curve.interpolant = None
-    return result
 
 
 def with_flow(result: Result, flow: Any) -> Result:

@@ -106,6 +106,32 @@ def test_starts_are_read_by_name_and_equal_labels_told_apart():
     assert len(set(table["flow"])) == 2
 
 
+def test_named_and_own_flows_take_parameters(spring):
+    flows = [od.flows.Nesterov(spring, r) for r in (3, 4)]
+    flows += [od.LagrangianFlow("x'^2 - k*x^2", parameters={"k": 1}, name="spring")]
+    table = dz.sweep(flows, 1, (0, 1), parameters={"k": [1, 4]})
+    last = {
+        (row["flow"], row["k"]): run.x[-1, 0] for row, run in zip(table, table.runs, strict=True)
+    }
+    assert last["Nesterov, r = 3", 4] == pytest.approx(j1(2))
+    assert last["spring", 4] == pytest.approx(np.cos(2))
+
+
+def test_members_that_repay_compiling_ask_for_it_and_do_without(monkeypatch):
+    pytest.importorskip("numba")
+    asked = []
+
+    def simulate(*arguments, **options):
+        asked.append(options.get("engine"))
+        return od.simulate(*arguments, **options)
+
+    monkeypatch.setattr("discretize._sweep._plan._COMPILE_SECONDS", 0.0)
+    monkeypatch.setattr("discretize._sweep._plan.simulate", simulate)
+    table = dz.sweep(od.Problem.from_callables(lambda x: x @ x, None, n=1), [1, 2, 3], (1, 1.1))
+    assert asked == [None, None, "numba", None]
+    assert list(table["engine_used"]) == 3 * ["scipy"]
+
+
 def test_a_parameter_cannot_hide_a_column():
     problem = od.Problem("start*x^2", parameters={"start": 1})
     row = dz.sweep(problem, 1, (0, 0.1), parameters={"start": 7})[0]

@@ -1,8 +1,11 @@
 import functools
+import sys
 import threading
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
+import sympy as sp
 from scipy.optimize import NonlinearConstraint
 
 import discretize as dz
@@ -42,9 +45,18 @@ def by_code(k):
     return (lambda x: 2 * x - 1) if k == 2 else (lambda x: 3 * x - 1)
 
 
+def by_lambdify(k):
+    x = sp.Symbol("x")
+    return sp.lambdify([x], k * x - 1, np)
+
+
+def by_vectorize(k):
+    return np.vectorize(lambda x: k * x - 1)
+
+
+@dataclass
 class Spring:
-    def __init__(self, k):
-        self.k = k
+    k: float
 
     def gradient(self, x):
         return self.k * x - 1
@@ -116,6 +128,8 @@ def test_no_change_picks_up_a_stale_member(tmp_path):
         by_partial,
         by_global_of_a_helper,
         by_code,
+        by_lambdify,
+        by_vectorize,
         by_method,
         by_class_attribute,
     ],
@@ -130,6 +144,21 @@ def test_a_change_inside_a_callable_is_noticed(tmp_path, make):
         tables = [call(k) for k in (2.0, 3.0, 2.0)]
     assert [table.resumed for table in tables] == [0, 0, 1]
     assert tables[0].runs[0].x[-1] == tables[2].runs[0].x[-1] != tables[1].runs[0].x[-1]
+
+
+def test_a_change_in_a_module_of_the_user_is_noticed(tmp_path, monkeypatch):
+    def gradient(x):
+        import study_settings
+
+        return study_settings.k * x - 1
+
+    def call(k):
+        (tmp_path / "study_settings.py").write_text(f"k = {k}")
+        sys.modules.pop("study_settings", None)
+        return dz.sweep(from_gradient(gradient), 0, (0, 0.5), folder=tmp_path, check=False).resumed
+
+    monkeypatch.syspath_prepend(tmp_path)
+    assert [call(k) for k in (2, 2.5, 2)] == [0, 0, 1]
 
 
 def test_a_used_problem_resumes_with_its_living_callables(tmp_path):

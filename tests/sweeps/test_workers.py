@@ -23,15 +23,11 @@ def stall(result):
     time.sleep(600 * (result.x[0, 0] > 3))
 
 problem = od.Problem.from_callables(lambda x: x @ x / 2, lambda x: x, n=1)
-measures = {"stall": stall} if sys.argv[2] == "stall" else {}
+options = {"folder": sys.argv[1], "n_jobs": int(sys.argv[2]), "measures": {"stall": stall}}
 try:
-    table = dz.sweep(
-        problem, range(1, 7), (0, 2), folder=sys.argv[1], measures=measures, n_jobs=int(sys.argv[3])
-    )
+    dz.sweep(problem, range(1, 7), (0, 2), **options)
 except od.Interrupted as error:
     print(*error.partial["status"], sep=",")
-else:
-    print(table.resumed, *(run.x[-1, 0] for run in table.runs))
 """
 
 
@@ -106,7 +102,7 @@ def test_the_same_call_runs_on_dask(tmp_path):
 
 def stop_halfway(folder, signal_number, n_jobs):
     """Signal a sweep and its workers, as a terminal does, once three members are kept."""
-    command = [sys.executable, "-c", SCRIPT, folder, "stall", str(n_jobs)]
+    command = [sys.executable, "-c", SCRIPT, folder, str(n_jobs)]
     with subprocess.Popen(
         command,
         stdout=subprocess.PIPE,
@@ -129,10 +125,11 @@ def stop_halfway(folder, signal_number, n_jobs):
 @pytest.mark.skipif(os.name != "posix", reason="signals")
 def test_a_killed_sweep_resumes(tmp_path):
     stop_halfway(tmp_path, signal.SIGKILL, 1)
-    command = [sys.executable, "-c", SCRIPT, tmp_path, "go", "1"]
-    resumed, *last = subprocess.check_output(command, text=True, timeout=120).split()
-    assert resumed == "3"
-    np.testing.assert_allclose(np.array(last, float), np.arange(1, 7) * j1(4) / 2, atol=1e-8)
+    problem = od.Problem.from_callables(lambda x: x @ x / 2, lambda x: x, n=1)
+    table = dz.sweep(problem, range(1, 7), (0, 2), folder=tmp_path)
+    assert table.resumed == 3
+    last = [run.x[-1, 0] for run in table.runs]
+    np.testing.assert_allclose(last, np.arange(1, 7) * j1(4) / 2, atol=1e-8)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="signals")
