@@ -85,7 +85,9 @@ class _Judge:
                 geometry.check(x)
             except InputError:
                 continue
-            if np.isfinite([problem.objective(x), *problem.gradient(x), *problem.constraints(x)]).all():
+            if np.isfinite(
+                [problem.objective(x), *problem.gradient(x), *problem.constraints(x)]
+            ).all():
                 return x
         return centre
 
@@ -119,7 +121,9 @@ class _Judge:
             # A price fitted at the last point says little about points far less feasible.
             limit = 3 * _violation(last) + self.tol
             fair = [_violation(seen) <= limit for seen in self.seen]
-            last = self.seen[int(np.argmin(np.where(fair, np.nan_to_num(merits, nan=np.inf), np.inf)))]
+            last = self.seen[
+                int(np.argmin(np.where(fair, np.nan_to_num(merits, nan=np.inf), np.inf)))
+            ]
         return replace(last, status=self.status)
 
     def _step(self, iterate: Any) -> bool:

@@ -38,5 +38,8 @@ def interior_point(
     doubt = objection(problem, geometry, outcome, visited, tol)
     decided = outcome.status in (Status.SOLVED, Status.UNBOUNDED)
     if decided and not (doubt or is_tight(problem, lifted, outcome.x, outcome.multipliers, tol)):
-        doubt = Status.NONCONVEX, "An Abs, Max or Min enters the problem in a way that is not convex."
+        doubt = (
+            Status.NONCONVEX,
+            "An Abs, Max or Min enters the problem in a way that is not convex.",
+        )
     return report(problem, outcome, budget.used, doubt)

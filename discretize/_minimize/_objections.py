@@ -78,7 +78,9 @@ class _Probe:
                 disagrees &= np.abs((ahead - behind) / (2 * h) - given) > 1e-3 * size + noise
             votes += disagrees
         for row in np.flatnonzero(votes >= 2)[:1]:
-            subject = f"Jacobian of {problem.labels[row - 1]}" if row else "gradient of the objective"
+            subject = (
+                f"Jacobian of {problem.labels[row - 1]}" if row else "gradient of the objective"
+            )
             return (
                 f"The {subject} disagrees with differences of its values, so x cannot be trusted; "
                 "Problem.check_gradients names the entry."

@@ -1,7 +1,6 @@
 """The arguments of `scipy.optimize.minimize`, as a problem."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,8 +36,18 @@ def read_call(
     args = args if isinstance(args, tuple) else (args,)
     start = as_vector(x0, "x0")
 
-    def bound(function: Any) -> Callable[..., Any] | Any:
-        return (lambda x: function(x, *args)) if callable(function) else function
+    def bound(function: Any) -> Any:
+        def call(x: Any) -> Any:
+            try:
+                return function(x, *args)
+            except Exception as error:
+                # Differences, and the slack of a first-order scheme, reach just past a bound.
+                structure = problem._structure
+                if ((x < structure.lower) | (x > structure.upper)).any():
+                    raise FloatingPointError from error  # which a problem reads as undefined
+                raise
+
+        return call if callable(function) else function
 
     def columns(x: Any) -> Any:
         return np.column_stack([hessp(x, p, *args) for p in np.eye(x.size)])

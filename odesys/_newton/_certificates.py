@@ -62,24 +62,26 @@ def least_violation(model: Model, point: Point) -> tuple[Array, Array | None]:
     if found is None:
         return point.x, None
     x, y = found[0][:n], weights.T @ found[1][:-1]
-    return x, model.multipliers(y) if found[2] and _separates(model, x, y) else None
+    reach = np.abs(found[0]) + np.append(model.unit, 0.0)
+    bend = reach @ (abs(hessian(found[0], found[1])) @ reach)
+    return x, model.multipliers(y) if found[2] and _separates(model, x, y, bend) else None
 
 
-def _separates(model: Model, x: Array, y: Array) -> bool:
+def _separates(model: Model, x: Array, y: Array, bend: float) -> bool:
     """Check that yᵀg > 0 by more than rounding, and than its slope could undo far away."""
     J, g, size = model.jacobian(x), model.evaluate(x)[1], np.abs(y)
     slope = np.maximum(np.abs(J.T @ y) - 64 * EPS * (J.size_T @ size), 0.0)
     rounding = 1e3 * EPS * size @ (J.size @ np.abs(x) + np.abs(model.h))
-    return bool(y @ g > rounding + 1e4 * slope @ (np.abs(x) + model.unit))
+    return bool(y @ g > rounding + EPS * bend + 1e4 * slope @ (np.abs(x) + model.unit))
 
 
-def linear_part(model: Model) -> Array | None:
-    """Find a point well inside the linear rows, where functions are likely to be defined."""
+def linear_part(model: Model, depth: float) -> Array | None:
+    """Find a small point that meets the linear rows, kept off their walls by `depth`."""
     G, h, equal = model.rows.G, model.rows.h, np.flatnonzero(model.rows.partner >= 0)
     G, h = stack(G, -G[equal]), np.concatenate([h, -h[equal]])
-    task = Task.from_matrices(sparse.eye_array(model.n, format="csr"), np.zeros(model.n), G, h)
+    task = Task.from_matrices(sparse.diags_array(model.unit**-2).tocsr(), np.zeros(model.n), G, h)
     floor = np.zeros(h.size)
-    floor[: model.rows.h.size] = model.rows.partner < 0
+    floor[: model.rows.h.size] = depth * (model.rows.partner < 0)
     found = _solve(replace(task, floor=floor), None)
     return None if found is None else found[0]
 
@@ -106,5 +108,7 @@ def _solve(task: Task, x: Array | None) -> tuple[Array, Array, bool] | None:
     start = cold_start(model, x)
     if start is None:
         return None
-    point, residuals = polish(model, descend(model, start, Goal(1e-13, 1e-9, 4), Budget(150)).best, 4)
+    point, residuals = polish(
+        model, descend(model, start, Goal(1e-13, 1e-9, 4), Budget(150)).best, 4
+    )
     return point.x, model.multipliers(point.lam), residuals.worst <= 1e-8

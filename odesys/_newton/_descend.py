@@ -55,7 +55,9 @@ class Descent:
     settled: bool = False
 
 
-def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: float = 0.0) -> Descent:
+def descend(
+    model: Model, start: Point, goal: Goal, budget: Budget, caution: float = 0.0
+) -> Descent:
     """Iterate until the strict residual meets the aim, or progress ends."""
     run = Descent(start, measure(model, start), start)
     far = _RUNAWAY * (model.unit + np.abs(start.x)) * (1.0 if model.task.quadratic else 1e6)
@@ -65,6 +67,8 @@ def descend(model: Model, start: Point, goal: Goal, budget: Budget, caution: flo
         return run
     for count, point in enumerate(iterate(model, start, caution), 1):
         budget.count(point)
+        if count % 20 == 0 and not model.task.quadratic:
+            model.survey(point)
         residuals, heading, run.last = measure(model, point), point.x - run.last.x, point
         gained = residuals.strict < run.residuals.strict / 2
         if _rank(residuals, goal) <= _rank(run.residuals, goal):
@@ -129,4 +133,6 @@ def _rank(residuals: Residuals, goal: Goal) -> tuple[float, float]:
 def _progress(model: Model, point: Point) -> Array:
     """Give the three quantities that Newton's method drives down."""
     primal = np.abs(point.g + point.s).sum()
-    return np.array([primal, np.abs(point.r) @ model.unit, abs(point.s @ point.lam - model.floor.sum())])
+    return np.array(
+        [primal, np.abs(point.r) @ model.unit, abs(point.s @ point.lam - model.floor.sum())]
+    )

@@ -88,6 +88,8 @@ class _Step:
             self.gradients += 1
             r = v + (level - self.w) + a * (gradient + lam @ J)
             margin = self.cs - c * g
+            if not np.isfinite(r.sum()):
+                return None
             if H is not None and self._solved(x, v, lam, r, margin, gradient, J, H):
                 return ImplicitStep(x, v + level if gauged else v, lam, 0)
             H = problem.hessian(x, lam)
@@ -101,7 +103,15 @@ class _Step:
         return None
 
     def _solved(
-        self, x: Array, v: Array, lam: Array, r: Array, margin: Array, gradient: Array, J: Any, H: Any
+        self,
+        x: Array,
+        v: Array,
+        lam: Array,
+        r: Array,
+        margin: Array,
+        gradient: Array,
+        J: Any,
+        H: Any,
     ) -> bool:
         """Check both equations against the rounding in their terms."""
         size, slopes = np.abs(x) + np.abs(self.kept), abs(J)
@@ -110,7 +120,9 @@ class _Step:
         if not (mismatch <= 1e-12 + rounding).all():
             return False
         terms = np.abs(gradient) + lam @ slopes + abs(H) @ size
-        return bool((np.abs(r) <= 1e-14 * (np.abs(v) + np.abs(self.w) + self.a * terms).max()).all())
+        return bool(
+            (np.abs(r) <= 1e-14 * (np.abs(v) + np.abs(self.w) + self.a * terms).max()).all()
+        )
 
     def _direction(
         self, v: Array, H: Any, J: Any, r: Array, R: Array, e: Array
@@ -173,10 +185,7 @@ class _Step:
         outcome = solve(task, task.anchor, Goal(1e-13, 1e-8, 0), Budget(300))
         self.gradients += outcome.model.gradients
         z, lam = outcome.x, outcome.multipliers
-        if not (
-            outcome.status == Status.SOLVED
-            and is_tight(problem, lifted, at(z), lam, 1e-7)
-        ):
+        if not (outcome.status == Status.SOLVED and is_tight(problem, lifted, at(z), lam, 1e-7)):
             empty = outcome.status == Status.INFEASIBLE
             raise ConvergenceError(
                 "No point of the domain puts the implicit step inside the barrier; the problem "
@@ -188,7 +197,8 @@ class _Step:
         # The walls of the domain push back with the part of w₊ that the mirror map removes.
         walls = np.where(np.arange(lam.size) >= lifted.m, lam, 0.0) @ task.jacobian(z)
         v = geometry.gradient(z[:n]) + walls[:n] / weight + (self.w - w)
-        return ImplicitStep(at(z)[:n], v, lam[:m], 0)
+        margin = self.cs - self.c * problem.constraints(at(z)[:n])
+        return ImplicitStep(at(z)[:n], v, np.where(margin > 1e3, 1 / margin, lam[:m]), 0)
 
 
 def _curvature(geometry: Geometry, z: Array) -> Any:

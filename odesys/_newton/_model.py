@@ -71,6 +71,8 @@ class Model:
     def __init__(self, task: Task) -> None:
         self.task, self.n = task, task.anchor.size
         self.values = self.gradients = 0
+        self.unit = np.ones(self.n)
+        self.rise = 0.0  # of f around a minimum so flat that its derivatives show no scale
         self.rows = rows = presolve(task)
         self.curved = np.flatnonzero(~task.linear)
         self.origin = np.concatenate([rows.origin, self.curved])
@@ -94,7 +96,9 @@ class Model:
             self.constant = task.objective(zero)
             self.unit = natural_units(H, task.gradient(zero), G, self.rows.h)
             # Many small constants must not hide the few that force x to be large.
-            forced = np.where(self.equal, np.abs(self.h), -self.h) / self.row_units(self._G, self.unit)
+            forced = np.where(self.equal, np.abs(self.h), -self.h) / self.row_units(
+                self._G, self.unit
+            )
             self.unit *= max(1.0, np.max(forced, initial=0.0) / 100)
         else:
             width = self.upper - self.lower
@@ -123,6 +127,12 @@ class Model:
         room = np.minimum(depth * np.maximum(np.abs(x), 1.0), (self.upper - self.lower) / 4)
         room = np.minimum(np.maximum(room, EPS * np.abs(x) + TINY), (self.upper - self.lower) / 2)
         return np.clip(x, self.lower + room, self.upper - room)
+
+    def survey(self, point: Point) -> None:
+        """Measure `rise` by one step to each side, as x⁴ needs at 0."""
+        step = np.minimum(self.unit, 1.0) * np.random.default_rng(0).uniform(0.5, 1.0, self.n)
+        rises = [self.evaluate(self.inside(point.x + d))[0] - point.f for d in (step, -step)]
+        self.rise = float(np.nan_to_num(np.min(rises), posinf=0.0))
 
     def evaluate(self, x: Array) -> tuple[float, Array]:
         """Compute f and the rows."""

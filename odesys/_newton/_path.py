@@ -104,7 +104,10 @@ class _Path:
         for _ in range(25):
             g, gradient, J, H = self._derivatives(x, lam)
             # The multiplier of an equality is found afresh at each step.
-            r, e = gradient + np.einsum("bk,bkn->bn", lam * sided, J), g - shift + sided * floor / lam
+            r, e = (
+                gradient + np.einsum("bk,bkn->bn", lam * sided, J),
+                g - shift + sided * floor / lam,
+            )
             dx, dlam = _solve_all(H, J, sided * s / lam + 1e-100, r, e)
             ds, dlam = sided * (floor / lam - s - s * dlam / lam), sided * dlam
             shrink = np.max(-np.hstack([ds / s, dlam / lam]), axis=1, initial=0.0)

@@ -62,7 +62,10 @@ def presolve(task: Task) -> Rows:
     bounds = hard[counts[hard] == 1]
     columns, signs, fixed = G.indices[G.indptr[bounds]], side[bounds], partner[bounds] >= 0
     lower, upper = np.full(G.shape[1], -np.inf), np.full(G.shape[1], np.inf)
-    lower[columns[signs < 0]], upper[columns[signs > 0]] = -h[bounds[signs < 0]], h[bounds[signs > 0]]
+    lower[columns[signs < 0]], upper[columns[signs > 0]] = (
+        -h[bounds[signs < 0]],
+        h[bounds[signs > 0]],
+    )
     lower[columns[fixed]] = h[bounds[fixed]]
     kept = np.concatenate([bounds, hard[counts[hard] > 1], np.flatnonzero(soft)])
     lengths = np.ones(task.floor.size)

@@ -57,7 +57,7 @@ def measure(model: Model, point: Point) -> Residuals:
     point = with_best_bounds(model, point)
     size, lam, J = np.abs(point.x), np.abs(point.lam), point.J
     near = np.minimum(model.unit, 1.0)
-    change = variation(point, size + near) if point.gradient.any() else 1.0
+    change = max(variation(point, size + near), model.rise) if point.gradient.any() else 1.0
     value = min(abs(point.f), abs(point.f - model.constant))
     scale = min(change, max(value, 1.0))
     fine = min(change, max(value, 1e-3 * min(change, 1.0)))

@@ -41,7 +41,6 @@ class Outcome:
     certificate: Array | None = None
 
 
-
 def solve(task: Task, x0: Array | None, goal: Goal, budget: Budget) -> Outcome:
     """Minimize from `x0`, or from a start of its own."""
     with np.errstate(all="ignore"):
@@ -50,13 +49,15 @@ def solve(task: Task, x0: Array | None, goal: Goal, budget: Budget) -> Outcome:
         if model.rows.conflict.size:
             farkas = np.isin(np.arange(nothing.size), model.rows.conflict) / model.rows.lengths
             return Outcome(Status.INFEASIBLE, model, x, nothing, certificate=farkas)
-        start = cold_start(model, x0) or cold_start(model, linear_part(model))
+        start = cold_start(model, x0) or cold_start(model, linear_part(model, depth=1.0))
         if start is None:
             return Outcome(Status.UNDEFINED, model, x, nothing)
         run = descend(model, start, goal, budget)
         outcome = _conclude(model, run, goal, budget)
         # A few iterations that the user allowed are no reason to suspect the problem.
-        if outcome.status == Status.STALLED or (outcome.status == Status.LIMIT and budget.used > 50):
+        if outcome.status == Status.STALLED or (
+            outcome.status == Status.LIMIT and budget.used > 50
+        ):
             return _recover(outcome, start, run.last, goal, budget)
         return outcome
 
@@ -84,8 +85,14 @@ def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budg
     x, farkas = least_violation(model, start)
     if farkas is not None:
         return Outcome(Status.INFEASIBLE, model, x, 0 * farkas, certificate=farkas)
-    feasible = model.point(x, start.s, start.lam)
-    if measure(model, feasible).primal <= 1e-9:
+
+    def is_feasible(x: Array) -> bool:
+        return measure(model, model.point(x, start.s, start.lam)).primal <= 1e-9
+
+    if model.task.quadratic and not is_feasible(x):
+        nearest = linear_part(model, depth=0.0)
+        x = x if nearest is None else nearest
+    if is_feasible(x):
         ray = quadratic_ray(model, start) if model.task.quadratic else escape(model, x, last.x)
         if ray is not None:
             return Outcome(Status.UNBOUNDED, model, x, 0 * first.multipliers, certificate=ray)

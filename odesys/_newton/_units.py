@@ -22,7 +22,9 @@ def natural_units(P: Any, q: Array, G: Any, h: Array) -> Array:
     sizes = np.abs(h[with_h])
     with_h = with_h[sizes < 1e7 * max(sizes.min(initial=np.inf), 1.0)]  # the rest stand for ∞
     # Row k holds the linear terms of f and row k + 1 the roots of its squares.
-    rows = np.concatenate([linear.row, with_h, np.full(with_q.size, k), np.full(with_P.size, k + 1)])
+    rows = np.concatenate(
+        [linear.row, with_h, np.full(with_q.size, k), np.full(with_P.size, k + 1)]
+    )
     columns = np.concatenate([linear.col, np.full(with_h.size, n), with_q, with_P])
     logs = np.log(np.abs(np.concatenate([linear.data, h[with_h], q[with_q], roots[with_P]])))
     weights = (np.bincount(rows, minlength=k + 2)[rows] > 1) * 1.0
@@ -49,4 +51,6 @@ def _significant(values: Array) -> Any:
 
 
 def _means(groups: Any, values: Array, weights: Array, count: int) -> Array:
-    return np.bincount(groups, weights * values, count) / (np.bincount(groups, weights, count) + 1e-9)
+    return np.bincount(groups, weights * values, count) / (
+        np.bincount(groups, weights, count) + 1e-9
+    )
