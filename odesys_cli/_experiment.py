@@ -92,7 +92,7 @@ KEYS: dict[str, Reader] = {
     "schemes": _parts.requests,
     "step": positive,
     **_OPTIONS,
-    "title": text,
+    "title": lambda value, name: value and text(value, name),
     "version": count,
 }
 _HINTS = {
@@ -125,7 +125,7 @@ def read(path: Path) -> Experiment:
     flow = BregmanFlow(problem, **only(_FLOW))
     x0, v0 = flow._start(given["x0"], given.get("v0"))
     return Experiment(
-        title=given.get("title", path.stem),
+        title=given.get("title") or path.stem,
         flow=flow,
         x0=x0,
         v0=v0,

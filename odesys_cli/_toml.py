@@ -4,6 +4,7 @@ import codecs
 import itertools
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ _STRING_OR_COMMENT = re.compile(
     re.DOTALL,
 )
 _HINTS = (
+    (r"^```", "Remove the code fence around the text."),
     (r"[“”‘’„]", 'Use straight quotes, ".'),
     (r"[^\S \t]|[\u200b\ufeff\x00-\x08\x0e-\x1f]", "It has an invisible character; type it again."),
     (r"^[^=\"']*:", "Write key = value, not key: value."),
@@ -61,7 +63,8 @@ def read_text(path: Path) -> str:
             f"Line {line} is not {encoding.upper()} text (byte 0x{data[error.start]:02x}); save "
             "the file as UTF-8."
         ) from None
-    return re.sub(r"\r+\n|\r", "\n", re.sub("\r+", "\r", text)).lstrip("\ufeff").rstrip("\x1a")
+    text = unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def parse(text: str) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -101,7 +102,7 @@ def shown(value: Any) -> str:
 
 
 def _folded(name: str) -> str:
-    return re.sub(r"[\s_.\-]", "", name).casefold()
+    return re.sub(r"[\s_.\-]", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def flag(value: Any, name: str) -> bool:

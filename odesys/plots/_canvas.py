@@ -20,7 +20,7 @@ _MARKERS = "os^DvPh"
 _CURVE = "odesys-curve"
 
 
-class _ShownOnce(Figure):
+class _Figure(Figure):
     """A figure that a notebook does not show again at the end of the cell."""
 
     def _repr_html_(self) -> Any:
@@ -36,7 +36,7 @@ def new_figure(size: tuple[float, float]) -> Figure:
     """Make a figure that ``pyplot.show`` knows of."""
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_Figure)
 
 
 def axes(ax: Axes | None) -> Axes:

@@ -77,6 +77,8 @@ def _occupied(ax: Axes) -> Array:
             even = np.linspace(0, along[-1], 400)
             samples.append(np.column_stack([np.interp(even, along, part) for part in points.T]))
         samples.append(points)
+    for text in ax.texts:
+        samples.append(ax.transAxes.inverted().transform(text.get_window_extent().corners()))
     points = np.concatenate(samples)
     return points[(np.abs(points - 0.5) <= (0.5, 1.0)).all(axis=1)]
 

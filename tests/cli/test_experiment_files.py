@@ -58,8 +58,10 @@ def test_a_version_1_file_opens():
         LEAST.replace("[-0.5, 1.0]", "{ x2 = 1, x1 = -0.5 }"),
         LEAST.replace('["x2 - x1 <= 0"]', '"x₂ − x₁ ≤ 0"'),
         LEAST + f'title = "{"[" * 50}"  # {"{" * 50}',
+        LEAST.replace(" ", "\N{NO-BREAK SPACE}"),
+        LEAST + 'title = ""\ngeometry = "ｅｕｃｌｉｄｅａｎ"',
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_forms_of_one_file(read, content):
     experiment = read(content)
