@@ -21,11 +21,11 @@ REPEATS = 2
 CASES = {
     "scipy engine": (16, (0, 15), {"engine": "scipy"}),
     "compiled, 200 rows each": (
-        32,
+        96,
         (0, 100),
         {"engine": "numba", "t_eval": np.linspace(0, 100, 200)},
     ),
-    "compiled, every step kept": (32, (0, 100), {"engine": "numba"}),
+    "compiled, every step kept": (48, (0, 100), {"engine": "numba"}),
 }
 
 
