@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -39,6 +40,7 @@ def derive_abstract(n: int = 1) -> Derivation:
     jet = Jet(t, curves(numbered("X", n, []), t))
     alpha, beta, gamma = curves(["alpha", "beta", "gamma"], t)
     h, phi = sp.Function("h"), sp.Function("Phi")(*jet.x)
+    _check_kinetic_part(jet, lambda x: _partial()(*x))
     derivation = _derive(jet, lambda x: h(*x), phi, sp.exp(alpha), sp.exp(beta), sp.exp(gamma))
     return replace(derivation, notes=["With the ideal scaling γ' = e^α."])
 
@@ -49,13 +51,15 @@ def derive_bregman(flow: "BregmanFlow") -> Derivation:
     names = list(flow.variables)
     t = time_symbol(names, positive=flow.schedule.beta.has(sp.log(TIME)))
     jet = Jet(t, curves(names, t))
-    rate, weight = pace(flow, t)
+    rate, weight = _pace(flow, t)
     f, g = formulas(flow.problem, jet.x)
     c, cs = (weight, 1) if flow._is_moving else map(exact, flow.barrier.parameters(1.0))
     margins = [cs - c * row for row in g]
     phi = f - sp.Add(*[sp.log(margin / c) / c for margin in margins])
 
-    derivation = _derive(jet, flow.geometry.symbolic, phi, rate, weight, _growth(rate, weight, t))
+    growth = _growth(rate, weight, t)
+    _check_kinetic_part(jet, flow.geometry.symbolic)
+    derivation = _derive(jet, flow.geometry.symbolic, phi, rate, weight, growth)
     short = list(derivation._abbreviations)
     if g and not phi.is_Atom:
         short.append((sp.Symbol(unused("Phi", names)), jet.restore(phi)))
@@ -64,7 +68,7 @@ def derive_bregman(flow: "BregmanFlow") -> Derivation:
         short += [(sp.Symbol(name), jet.restore(d)) for name, d in named if d.is_Add]
     derivation = replace(derivation, _abbreviations=short)
     if flow.geometry.domain(len(names)).simplex:
-        derivation = _with_multiplier(derivation, rate, _growth(rate, weight, t))
+        derivation = _with_multiplier(derivation, rate, growth)
     return (
         _with_projection(derivation, flow.geometry)
         if projects(flow.geometry, len(names))
@@ -72,7 +76,7 @@ def derive_bregman(flow: "BregmanFlow") -> Derivation:
     )
 
 
-def pace(flow: "BregmanFlow", t: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+def _pace(flow: "BregmanFlow", t: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """Write e^α and the weight e^β in `t`."""
     weight, rate, _ = flow.schedule._formulas
     return rate.xreplace({TIME: t}), weight.xreplace({TIME: t})
@@ -106,8 +110,7 @@ def _derive(
     kinetic = divergence(h, x, [speed / rate for speed in v])
     lagrangian = sp.powsimp(rate * growth) * (kinetic - weight * phi)
 
-    # The equation is linear in L, so its kinetic and potential parts are taken apart.
-    _check_kinetic_part(jet, h)
+    # The equation is linear in L, and `_check_kinetic_part` has dealt with the rest.
     force = jet.euler(-phi)
 
     lookahead = [position + speed / rate for position, speed in zip(x, v, strict=True)]
@@ -157,13 +160,22 @@ def _check_kinetic_part(jet: Jet, h: Distance) -> None:
 
     for left, symbol in zip(jet.euler(rate * growth * kinetic), z, strict=True):
         claimed = growth * along(rational(h(z)).diff(symbol), motion)
-        rest = (left.xreplace(change) - claimed).doit()
-        rest = sp.expand(rest.xreplace({d: d.canonical for d in rest.atoms(sp.Derivative)}))
+        rest = sp.expand(left.xreplace(change) - claimed)
         if rest != 0 and sp.cancel(rest) != 0 and sp.simplify(rest) != 0:
             raise OdesysError(
                 "sympy could not reduce the Euler–Lagrange equation for this h; write h without "
                 "kinks, or see derive_abstract()."
             )
+
+
+@cache
+def _partial(*places: int) -> type:
+    """Give a partial derivative of an undefined h. sympy's own mixed ones do not cancel."""
+
+    def fdiff(self: sp.Function, place: int = 1) -> sp.Expr:
+        return _partial(*sorted([*places, place]))(*self.args)
+
+    return type(f"h{places}", (sp.Function,), {"fdiff": fdiff})
 
 
 def _growth(rate: sp.Expr, weight: sp.Expr, t: sp.Symbol) -> sp.Expr:

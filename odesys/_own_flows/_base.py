@@ -84,7 +84,9 @@ class OwnFlow(Flow):
         values = {self._symbols[name]: value for name, value in self.parameters.items()}
         given = Equations(jet, residuals, order, values)
         if given.mass.has(*given.highest):
-            raise InputError("The equations must be linear in the highest derivatives; solve for them.")
+            raise InputError(
+                "The equations must be linear in the highest derivatives; solve for them."
+            )
         if free := given.undetermined():
             raise InputError(fault.format(free))
         tidy = [jet.cancel_time_factor(residual, given.highest) for residual in residuals]
@@ -119,6 +121,8 @@ class OwnFlow(Flow):
         system = System(self, origin, series_start(self._field, origin))
         if (equations := self._equations) is not None:
             system.program = equations.program
+            if equations.mass.free_symbols:
+                system.hint = "The mass matrix, of the highest derivatives, may turn singular."
             upright = np.isfinite(system.program(system.start, equations.constants(1.0))).all()
             system.constants = equations.constants(1.0 if upright else -1.0)
         return system

@@ -1,6 +1,5 @@
 """Everything about a named flow but its equation and its energy."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -14,7 +13,7 @@ from .._arrays import Array, as_number
 from .._bregman._flow import _part
 from .._codegen import Program
 from .._derivation import Derivation
-from .._derivation._formulas import require_formulas
+from .._derivation._formulas import has_formulas, require_formulas
 from .._errors import InputError, NotAvailableError, OdesysError, OdesysWarning
 from .._flow import Flow
 from .._geometries import Euclidean, Geometry
@@ -22,6 +21,7 @@ from .._own_flows._series import series_start, with_limit
 from .._problems import Problem
 from .._schedules import TIME
 from .._system import Restart, System
+from .._warn import warn
 from . import _symbolic
 from ._state import NumericState, State
 
@@ -149,7 +149,7 @@ class NamedFlow(Flow):
                 f"The energy of {self.label} rises by {rise:.2g}. It cannot if {self._conditions}, "
                 "unless its growing weight has magnified rounding and integration errors."
             )
-            warnings.warn(message, OdesysWarning, stacklevel=6)
+            warn(message, OdesysWarning)
         return values
 
     def derive(self) -> Derivation:
@@ -219,7 +219,7 @@ class NamedFlow(Flow):
         self.geometry.check(x)
         if "mu" in self._constants and not is_strongly_convex(self, self._constants["mu"], x):
             message = f"f is not strongly convex with mu = {self._constants['mu']:g} at x0."
-            warnings.warn(f"{message} No rate is guaranteed.", OdesysWarning, stacklevel=3)
+            warn(f"{message} No rate is guaranteed.", OdesysWarning)
         return x, v
 
     def _check_span(self, start: float, end: float) -> None:
@@ -281,5 +281,6 @@ def is_strongly_convex(flow: Any, mu: float, x: Array) -> bool:
         excess = inverse @ hessian @ inverse - mu * inverse
     if not np.isfinite(excess).all():
         return True
-    rounding = 1e-6 * mu * np.abs(inverse).max() + 1e-13 * np.abs(excess).max()
+    accuracy = 1e-10 if has_formulas(flow.problem) else 1e-6  # a Hessian may come from differences
+    rounding = accuracy * mu * np.abs(inverse).max() + 1e-13 * np.abs(excess).max()
     return bool(np.linalg.eigvalsh(excess + excess.T)[0] / 2 >= -rounding)

@@ -10,8 +10,8 @@ from ._state import State, square
 class HighResolution(NamedFlow):
     """X'' + 2√μ X' + √s ∇²f X' + q ∇f = 0, of Shi, Du, Jordan and Su, arXiv:1810.08907.
 
-    Here q = 1 + √(μs). It follows Nesterov's method with step s at the times k√s, if started
-    with ``v0 = -2 * sqrt(s) * gradient(x0) / q``. For convex f the energy
+    Here q = 1 + √(μs). It follows `discretize.Nesterov` with the step √s if it is started
+    with ``v0 = -sqrt(s) * gradient(x0) / 2``. For convex f the energy
 
         q (f − f*) + ‖X'‖²/4 + ‖X' + 2√μ (X − x*) + √s ∇f‖²/4
 

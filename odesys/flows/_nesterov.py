@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 
 from .._arrays import Array
 from .._errors import InputError
@@ -83,7 +84,10 @@ class Nesterov(NamedFlow):
     def _progress(self, y: Array) -> float:
         """Give the rate of ‖X'‖²/2 or of −f. Both are 0 at rest, which must not count."""
         at = self._at(y[0], y[1:])
-        if np.linalg.norm(at.v) <= _STILL * (1 + np.linalg.norm(at.x)):
+        # Until ∇f has changed since the last restart, only integration error could cause one.
+        change = norm(self.problem.gradient(at.x - at.age * at.v / 2) - at.gradient)
+        fresh = change < 0.01 / (1 + self.r) * norm(at.gradient)
+        if fresh or norm(at.v) <= _STILL * (1 + norm(at.x)):
             return 1.0
         return at.v @ (self._rates(at)[1] if self.restart == "speed" else -at.gradient)
 

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ._base import NamedFlow
 
 # The letter of each block in a derivation, and the array of a result that it stands for.
-_SHOWN = {
+SHOWN = {
     "v": ("V", "velocity"),
     "w": ("W", "w"),
     "z": ("Z", "z"),
@@ -160,7 +160,7 @@ def derive(flow: "NamedFlow") -> Derivation:
     meaning, auxiliary = dict(zip(jet.x, jet.coordinates, strict=True)), {}
     for block, symbols in {**at._blocks, **z}.items():
         if not set(symbols) & set(jet.x):
-            letter, array = _SHOWN[block]
+            letter, array = SHOWN[block]
             auxiliary[array] = curves(numbered(letter, len(symbols), [t.name, *names]), t)
             meaning |= dict(zip(symbols, auxiliary[array], strict=True))
 

@@ -175,6 +175,15 @@ def test_restarts_come_where_the_bessel_solution_says(restart, period):
     assert len(od.simulate(flow, [5], (0, 50)).restart_times) == 0
 
 
+@pytest.mark.parametrize("restart", ["speed", "gradient"])
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_integration_error_causes_no_restart(restart, rtol, free):
+    flow = flows.Nesterov(free, 4, restart)
+    rough, fine = (od.simulate(flow, X0, (1, 6), rtol=r).restart_times for r in (rtol, 1e-12))
+    assert rough[:2] == pytest.approx(fine[:2], abs=0.01)
+    assert np.diff(rough).min() > 0.2
+
+
 @pytest.mark.parametrize(
     ("build", "reason"),
     [

@@ -101,7 +101,7 @@ def test_a_degenerate_lagrangian_is_refused(lagrangian, free):
 
 def test_a_mass_matrix_that_turns_singular_is_an_error():
     flow = od.ODEFlow("(1 - x)*x'' = 0")  # the curve x = t would sail through
-    with pytest.raises(od.IntegrationError, match="singular") as caught:
+    with pytest.raises(od.IntegrationError, match="mass matrix") as caught:
         od.simulate(flow, [0], (0, 3), v0=[1])
     assert caught.value.partial.t[-1] == pytest.approx(1, abs=1e-6)
     with pytest.raises(od.InputError, match="singular at the start"):
