@@ -46,7 +46,9 @@ _PROBLEMS = {
         "The tight problem",
         "The same objective subject to x2 − x1 ≤ 0, where the constraint does work. The paper "
         "does not run this problem; its constants are kept. The minimizer depends on the domain, "
-        "since (3/4, 3/4) is neither on the simplex nor in the unit ball.",
+        "since (3/4, 3/4) is neither on the simplex nor in the unit ball. On the simplex the "
+        "multiplier is exactly 1, so x* minimizes Φ at every weight, and the error falls "
+        "unusually fast until rounding stops it.",
     ),
 }
 
