@@ -91,6 +91,8 @@ class _Printer(typeset._Printer):
 
     def _print_Mul(self, expr: sp.Mul) -> str:
         """Put a factor such as e^(2t) before a bracket, not after it."""
+        if any(name_latex(q.name).startswith(r"\mathrm") for q in expr.atoms(AppliedUndef)):
+            self._settings["mul_symbol_latex"] = r" \, "  # or two words would run together
         front = [f for f in expr.args if f.is_Integer or isinstance(f, sp.exp)]
         rest = [f for f in expr.args if f not in front]
         if sp.Mul(*front).is_number or len(rest) != 1 or not rest[0].is_Add:

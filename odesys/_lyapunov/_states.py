@@ -12,8 +12,7 @@ from .._errors import NotAvailableError
 from .._geometries import Euclidean
 from ..flows._state import square
 from ..flows._symbolic import FormulaState, SymbolicState, vector
-
-_MOST_COUPLED = 4  # unknowns up to which a linear system is solved in closed form
+from ._subjects import MOST_COUPLED
 
 
 def symbols(role: str, size: int) -> Any:
@@ -112,7 +111,7 @@ class Concrete(Checked, FormulaState):
         self._begin()
         self._equations = self._field()
         implicit = self._equations.implicit
-        if implicit and len(implicit.unknowns) > _MOST_COUPLED:
+        if implicit and len(implicit.unknowns) > MOST_COUPLED:
             raise NotAvailableError("The flow's linear system is too large to solve in formulas.")
         self._motion = {**self._equations.explicit(), **self._centre_rates()}
 

@@ -18,6 +18,7 @@ from ..flows._symbolic import vector
 from ._numbers import snapped
 
 _LARGEST = 30  # variables and constraints; the work grows like the cube
+MOST_COUPLED = 4  # unknowns up to which a linear system is solved in closed form
 
 
 class Subject:
@@ -103,6 +104,12 @@ class Own(Subject):
             raise NotAvailableError(
                 f"{flow.label} is a Python function, which sympy cannot differentiate; give its "
                 "equations as formulas."
+            )
+        mass = flow._equations.mass
+        if mass.rows > MOST_COUPLED and not mass.is_diagonal() and mass.has(*flow._equations.jet.x):
+            raise NotAvailableError(
+                f"The mass matrix of {flow.label} couples over {MOST_COUPLED} coordinates, too "
+                "many to invert in formulas. Check the same flow with fewer."
             )
         super().__init__(flow)
         self._equations, self.jet = flow._equations, flow._equations.jet

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 class AugmentedPrimalDual(NamedFlow):
     """The augmented primal–dual gradient flow of Qu and Li, arXiv:1803.01825.
 
+    Tang, Qu and Li, arXiv:1903.09580, extend it to convex constraints.
     The state is X and λ, with λ = 0 at the start. With m = max(ρ g(X) + λ, 0)::
 
         X' = −∇f − Jᵀm,    λ' = η (m − λ)/ρ.

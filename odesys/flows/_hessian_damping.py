@@ -15,7 +15,7 @@ from ._state import State, square
 
 
 class HessianDamping(NamedFlow):
-    """X'' + (α/t) X' + β ∇²f X' + b(t) ∇f = 0, of Attouch et al., arXiv:1907.10536.
+    """X'' + (α/t) X' + β ∇²f X' + b(t) ∇f = 0, of Attouch and co-authors.
 
     With ω = b − β/t, the energy
 

@@ -84,10 +84,10 @@ class Nesterov(NamedFlow):
     def _progress(self, y: Array) -> float:
         """Give the rate of ‖X'‖²/2 or of −f. Both are 0 at rest, which must not count."""
         at = self._at(y[0], y[1:])
-        # Until ∇f has changed since the last restart, only integration error could cause one.
+        # Until the curvature has had time to act, only integration error could cause a restart.
         change = norm(self.problem.gradient(at.x - at.age * at.v / 2) - at.gradient)
-        fresh = change < 0.01 / (1 + self.r) * norm(at.gradient)
-        if fresh or norm(at.v) <= _STILL * (1 + norm(at.x)):
+        speed = norm(at.v)
+        if at.age * change < 0.1 * speed or speed <= _STILL * (1 + norm(at.x)):
             return 1.0
         return at.v @ (self._rates(at)[1] if self.restart == "speed" else -at.gradient)
 

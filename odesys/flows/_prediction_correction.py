@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class PredictionCorrection(NamedFlow):
-    """X' = −(∇²Φ)⁻¹ (κ ∇Φ + ∂ₜ∇Φ), of Fazlyab, Paternain, Preciado and Ribeiro, arXiv:1608.07544.
+    """X' = −(∇²Φ)⁻¹ (κ ∇Φ + ∂ₜ∇Φ), of Fazlyab and co-authors.
 
     Φ = f − Σ log(1 − A gᵢ)/A is the moving barrier of `BregmanFlow`. Along the flow
     ∇Φ(t) = ∇Φ(t₀) e^(−κ(t − t₀)) exactly, so X joins the central path. The energy is ‖∇Φ‖²/2.

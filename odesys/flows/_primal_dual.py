@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class InertialPrimalDual(NamedFlow):
-    """The flow of Zeng, Lei and Chen, and of Boţ and Nguyen (arXiv:2106.12294), for Mx = b.
+    """The flow of Zeng, Lei and Chen, and of Boţ and Nguyen, for Mx = b.
 
     The state is X, X', λ and λ', with λ = λ' = 0 at the start::
 

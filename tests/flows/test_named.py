@@ -181,7 +181,7 @@ def test_integration_error_causes_no_restart(restart, rtol, free):
     flow = flows.Nesterov(free, 4, restart)
     rough, fine = (od.simulate(flow, X0, (1, 6), rtol=r).restart_times for r in (rtol, 1e-12))
     assert rough[:2] == pytest.approx(fine[:2], abs=0.01)
-    assert np.diff(rough).min() > 0.2
+    assert np.diff(rough, prepend=0).min() > 0.2
 
 
 @pytest.mark.parametrize(
