@@ -64,14 +64,22 @@ def least_violation(model: Model, point: Point) -> tuple[Array, Array | None]:
     x, y = found[0][:n], weights.T @ found[1][:-1]
     reach = np.abs(found[0]) + np.append(model.unit, 0.0)
     bend = reach @ (abs(hessian(found[0], found[1])) @ reach)
-    return x, model.multipliers(y) if found[2] and _separates(model, x, y, bend) else None
+    shares = np.abs(y) * units
+    # Rows that play no part still have tiny multipliers, which nothing cancels.
+    for least in (0.0, 1e-14, 1e-11, 1e-8, 1e-5):
+        farkas = y * (shares >= least * shares.max())
+        if _separates(model, x, farkas, bend) and (found[2] or not model.curved.size):
+            return x, model.multipliers(farkas)
+    return x, None
 
 
 def _separates(model: Model, x: Array, y: Array, bend: float) -> bool:
     """Check that yᵀg > 0 by more than rounding, and than its slope could undo far away."""
     J, g, size = model.jacobian(x), model.evaluate(x)[1], np.abs(y)
     slope = np.maximum(np.abs(J.T @ y) - 64 * EPS * (J.size_T @ size), 0.0)
-    rounding = 1e3 * EPS * size @ (J.size @ np.abs(x) + np.abs(model.h))
+    if not model.curved.size and (slope > 1e-7 * (J.size_T @ size)).any():
+        return False
+    rounding = 32 * EPS * size @ (J.size @ np.abs(x) + np.abs(model.h))
     return bool(y @ g > rounding + EPS * bend + 1e4 * slope @ (np.abs(x) + model.unit))
 
 
@@ -97,7 +105,7 @@ def quadratic_ray(model: Model, point: Point) -> Array | None:
     if found is None:
         return None
     ray = found[0] * (np.abs(found[0]) > 1e-10 * model.unit)
-    inside = (cone @ ray <= 1e-11 * (abs(cone) @ np.abs(ray))).all()
+    inside = (cone @ ray <= 1e-13 * (abs(cone) @ np.abs(ray))).all()
     falls = q @ ray < -1e-9 * (np.abs(q) @ np.abs(ray))
     return ray / np.abs(ray).max() if inside and falls else None
 

@@ -34,13 +34,22 @@ class Step(NamedTuple):
 class Linearization:
     """The Newton equations at one point, factored once for every target."""
 
-    def __init__(self, model: Model, point: Point, mu: float, damping: Array | float = 0.0) -> None:
+    def __init__(
+        self,
+        model: Model,
+        point: Point,
+        mu: float,
+        damping: Array | float = 0.0,
+        least: float = _LEAST,
+    ) -> None:
         self.model, self.point = model, point
         self.sided = ~model.equal
-        self.rho, delta, natural = regularization(model, point, mu)
+        self.rho, delta, natural = regularization(model, point, mu, least)
         self.rho += damping
         self.lam = np.where(model.equal, 1.0, point.lam)
-        self.theta = _SLACK / natural * (self.sided & (model.floor == 0))
+        self.theta = (
+            _SLACK / (natural + 0.02 * np.abs(point.lam)) * (self.sided & (model.floor == 0))
+        )
         self.theta[model.bounds] *= model.task.quadratic
         model.system.factor(point.H.value, point.J.value, self.rho, point.s / self.lam + delta)
 
@@ -59,7 +68,9 @@ class Linearization:
         return 1 / primal, 1 / dual
 
 
-def regularization(model: Model, point: Point, mu: float) -> tuple[Array, Array, Array]:
+def regularization(
+    model: Model, point: Point, mu: float, least: float = _LEAST
+) -> tuple[Array, Array, Array]:
     """Give the proximal terms of x and of λ, and the natural size of each multiplier."""
     size, lam = np.abs(point.x), np.abs(point.lam)
     reach = size + model.unit
@@ -68,8 +79,8 @@ def regularization(model: Model, point: Point, mu: float) -> tuple[Array, Array,
     natural = (change or 1.0) / row
     force = lam + natural
     terms = np.abs(point.gradient) + point.H.size @ size + point.J.size_T @ lam
-    rho = _METRIC * mu / reach**2 + _LEAST * terms / reach
-    delta = _METRIC * mu / force**2 * model.equal + _LEAST * row / force
+    rho = _METRIC * mu / np.minimum(reach, model.leash * model.unit) ** 2 + least * terms / reach
+    delta = _METRIC * mu / force**2 * model.equal + least * row / force
     delta[model.bounds] *= model.equal[model.bounds]
     return rho + TINY, delta + TINY, natural
 
@@ -142,16 +153,17 @@ def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
 
 
 def _linearize(model: Model, point: Point, mu: float, brake: float) -> tuple[Linearization, Step]:
-    """Factor and predict, with a larger proximal term if the curvature is not positive."""
+    """Factor and predict, with larger proximal terms if rounding or curvature spoil the step."""
     reach = np.abs(point.x) + model.unit
-    for damping in (0.0, 1e-10, 1e-4, 0.1, 2.0):
+    for damping, boost in ((0.0, 1.0), (0.0, 1e2), (1e-10, 1e4), (1e-4, 1e6), (0.1, 1e6), (2, 1e6)):
         extra = (damping * (point.H.size @ reach) if damping else 0.0) + brake / reach
-        newton = Linearization(model, point, mu, extra / reach)
+        newton = Linearization(model, point, mu, extra / reach, boost * _LEAST)
         affine = newton.step(0.0)
         dx = affine.x
         slide = (point.J.value @ dx) ** 2 * newton.lam / (point.s + model.equal)
         curvature = dx @ (point.H.value @ dx + newton.rho * dx) + slide @ newton.sided
-        if curvature >= -1e-12 * (np.abs(dx) @ (point.H.size @ np.abs(dx))):
+        convex = curvature >= -1e-12 * (np.abs(dx) @ (point.H.size @ np.abs(dx)))
+        if convex and (model.system.error < 1e-3 or boost >= 1e4):
             break
     return newton, affine
 
@@ -188,6 +200,9 @@ def _corrected(newton: Linearization, affine: Step, mu: float, pull: Array) -> S
     product = affine.s * affine.lam * min(1.0, 4 * min(newton.lengths(affine)))
     step = newton.step(mu, pull, product)
     length = min(newton.lengths(step))
+    alpha, now = min(length, 1.0), point.s @ point.lam
+    if not (point.s + alpha * step.s) @ (point.lam + alpha * step.lam) <= 10 * (now + goal.sum()):
+        return newton.step(mu, pull)  # the prediction was too wild to correct by
     for _ in range(2):
         if not length < 0.8:
             break

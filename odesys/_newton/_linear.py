@@ -13,6 +13,9 @@ from .._arrays import Array
 EPS = float(np.finfo(float).eps)
 TINY = 1e-150  # its square and its reciprocal's are still normal numbers
 _SMALL = 130
+# A quasi-definite matrix needs no pivoting until ρ and R are very small, and pivoting costs
+# fill. So each threshold serves until the backward error passes the number beside it.
+_PIVOTING = ((0.0, 1e-9), (1e-3, 1e-5), (0.3, 0.0))
 _SYMMETRIC = {"SymmetricMode": True, "Equil": False}
 
 
@@ -65,7 +68,8 @@ class NewtonSystem:
         self._blocks: tuple[Any, Any] = (None, None)
         self._order: Any = None
         self._ordered_for = 0
-        self._pivoting = False
+        self._pivoting = 0
+        self.error = 0.0  # the backward error of the last solution
 
     def factor(self, H: Any, J: Any, rho: Array, R: Array) -> None:
         """Factor the matrix. H and J are assembled again only if they are new objects."""
@@ -93,11 +97,13 @@ class NewtonSystem:
         n, bounds = r.size, self._columns.size
         folded = r + np.bincount(self._columns, self._signs * e[:bounds] / self._R, n)
         rhs = -np.concatenate([folded, e[bounds:]])[self._order] * self._scale
-        solution, error = self._refine(rhs)
-        if not error < 1e-9 and sparse.issparse(self._matrix) and not self._pivoting:
-            self._pivoting = True
+        solution, self.error = self._refine(rhs)
+        while sparse.issparse(self._matrix) and not self.error <= _PIVOTING[self._pivoting][1]:
+            if self._pivoting == len(_PIVOTING) - 1:
+                break
+            self._pivoting += 1
             self._inverse = self._decompose()
-            solution, _ = self._refine(rhs)
+            solution, self.error = self._refine(rhs)
         step = np.empty_like(rhs)
         step[self._order] = solution * self._scale
         on_bounds = (e[:bounds] + self._signs * step[self._columns]) / self._R
@@ -127,8 +133,7 @@ class NewtonSystem:
         if not sparse.issparse(self._matrix):
             lu, pivots, _ = dgetrf(self._matrix)
             return lambda rhs: dgetrs(lu, pivots, rhs)[0]
-        # A quasi-definite matrix needs no pivoting until ρ and R are very small.
-        threshold = 1e-3 if self._pivoting else 0.0
+        threshold = _PIVOTING[self._pivoting][0]
         try:
             return splu(self._matrix, "NATURAL", threshold, 1, 1, _SYMMETRIC).solve
         except RuntimeError:

@@ -72,6 +72,7 @@ class Model:
         self.task, self.n = task, task.anchor.size
         self.values = self.gradients = 0
         self.unit = np.ones(self.n)
+        self.leash = np.inf  # in units, beyond which the metric no longer grows with x
         self.rise = 0.0  # of f around a minimum so flat that its derivatives show no scale
         self.rows = rows = presolve(task)
         self.curved = np.flatnonzero(~task.linear)
@@ -132,6 +133,7 @@ class Model:
         """Measure `rise` by one step to each side, as x⁴ needs at 0."""
         step = np.minimum(self.unit, 1.0) * np.random.default_rng(0).uniform(0.5, 1.0, self.n)
         rises = [self.evaluate(self.inside(point.x + d))[0] - point.f for d in (step, -step)]
+        self.leash = np.inf  # in units, beyond which the metric no longer grows with x
         self.rise = float(np.nan_to_num(np.min(rises), posinf=0.0))
 
     def evaluate(self, x: Array) -> tuple[float, Array]:

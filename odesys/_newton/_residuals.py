@@ -25,6 +25,7 @@ class Residuals(NamedTuple):
     dual: float
     gap: float
     strict: float
+    violation: float  # absolute, but beyond rounding
     scale: float  # the size of f that `dual` and `gap` are relative to
 
     @property
@@ -80,9 +81,13 @@ def measure(model: Model, point: Point) -> Residuals:
     pull = J.size_T @ lam
     limit = np.inf if model.floor.any() else _CANCELLATION * variation(point, reach) / reach
     left = np.maximum(np.abs(point.r) - _ROUNDING * (own + np.minimum(pull, limit)), 0.0)
-    dual = max(left @ reach, _distant_gain(model, point, left > 1e-3 * (own + pull)))
+    slopes = np.abs(point.gradient) * reach
+    unopposed = (left > 1e-3 * (own + pull)) & (slopes > _ROUNDING * slopes.max())
+    dual = max(left @ reach, _distant_gain(model, point, unopposed))
     strict = max(primal, absolute, dual / fine, gap / fine)
-    return Residuals(float(primal), float(dual / scale), float(gap / scale), float(strict), scale)
+    return Residuals(
+        float(primal), float(dual / scale), float(gap / scale), float(strict), absolute, scale
+    )
 
 
 def _distant_gain(model: Model, point: Point, unopposed: Array) -> float:

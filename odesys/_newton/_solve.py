@@ -59,6 +59,11 @@ def solve(task: Task, x0: Array | None, goal: Goal, budget: Budget) -> Outcome:
             outcome.status == Status.LIMIT and budget.used > 50
         ):
             return _recover(outcome, start, run.last, goal, budget)
+        if outcome.status == Status.SOLVED and run.residuals.violation > max(goal.tol, 1e-7):
+            # A violation that is small only beside large terms may still be unavoidable.
+            x, farkas = least_violation(model, start)
+            if farkas is not None:
+                return Outcome(Status.INFEASIBLE, model, x, 0 * farkas, certificate=farkas)
         return outcome
 
 
@@ -80,7 +85,7 @@ def _conclude(model: Model, run: Descent, goal: Goal, budget: Budget) -> Outcome
 
 
 def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budget) -> Outcome:
-    """Look for a certificate; failing that, go again from a feasible point, with slow weights."""
+    """Look for a certificate; failing that, go again with slowly growing weights."""
     model = first.model
     x, farkas = least_violation(model, start)
     if farkas is not None:
@@ -98,7 +103,11 @@ def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budg
             return Outcome(Status.UNBOUNDED, model, x, 0 * first.multipliers, certificate=ray)
     if budget.spent:
         return first
-    restart = cold_start(model, x) or start
+    if model.task.quadratic:
+        # Here the usual cause is a drift along an unbounded set of minimizers.
+        model.leash, restart = 1.0, start
+    else:
+        restart = cold_start(model, x) or start
     second = _conclude(model, descend(model, restart, goal, budget, 0.2), goal, budget)
     decided = second.status not in (Status.STALLED, Status.LIMIT)
     assert first.residuals and second.residuals
