@@ -47,7 +47,9 @@ class _Printed(WeightedScheme):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AGM1(_Printed):
-    """Algorithm 1 as printed, with A_k = (δ (k + 1))^(2p)::
+    """Algorithm 1 as printed.
+
+    With A_k = (δ (k + 1))^(2p)::
 
         x_{k+1} = (δτ_k z_{k+1} + x_k)/(1 + δτ_k)
         z_{k+1} = argmin a ⟨∇Φ(x_{k+1}), z⟩ + V_h(z, z_k)
@@ -74,7 +76,9 @@ class AGM1(_Printed):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AGM2(_Printed):
-    """Algorithm 2 as printed, with A_0 = C and A_k = C k²::
+    """Algorithm 2 as printed.
+
+    With A_0 = C and A_k = C k²::
 
         x_{k+1} = δτ_k z_k + (1 − δτ_k) y_k
         y_{k+1} = project(x_{k+1} − η ∇Φ(x_{k+1}))
@@ -106,7 +110,9 @@ class AGM2(_Printed):
 
 @dataclass(frozen=True, repr=False)
 class GM(_Printed):
-    """Algorithm 3 as printed, with A_k = 1 + 1/2² + ... + 1/(k + 1)²::
+    """Algorithm 3 as printed.
+
+    With A_k = 1 + 1/2² + ... + 1/(k + 1)²::
 
         x_{k+1} = δτ_k z_k + (1 − δτ_k) x_k
         z_{k+1} = argmin a ⟨∇Φ(x_{k+1}), z⟩ + V_h(z, z_k)

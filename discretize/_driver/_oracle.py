@@ -6,6 +6,7 @@ import numpy as np
 
 from odesys._arrays import Array
 from odesys._bregman import BregmanFlow
+from odesys._geometries import Mirror
 
 from .._schemes._scales import EPS, Scales
 
@@ -28,8 +29,8 @@ class Oracle:
 
     def __init__(self, flow: BregmanFlow, x0: Array, eta: float) -> None:
         self.flow, self.problem, self.eta = flow, flow.problem, eta
-        self.mirror, self.project = flow.geometry.mirror, flow.geometry.project
-        self.dual_divergence = flow.geometry.dual_divergence
+        self.mirror, self.dual_divergence = flow.geometry.mirror, flow.geometry.dual_divergence
+        self._hides_domain = isinstance(flow.geometry, Mirror) and not flow.geometry._separable
         self.counts = np.zeros(2)
         self.probe = (x0, 0.0)
         self.origin = flow.geometry.gradient(x0)
@@ -57,6 +58,11 @@ class Oracle:
         """Compute both."""
         margins = self.margins(x, A)
         return self._value(x, A, margins), self._gradient(x, A, margins)
+
+    def project(self, x: Array) -> Array:
+        """Project onto the domain; NaN beyond a domain that only the formula of h knows."""
+        y = self.flow.geometry.project(x)
+        return y * np.nan if self._hides_domain and np.isnan(self.flow.geometry.value(y)) else y
 
     def mirror_step(self, w: Array) -> tuple[Array, Array]:
         """Give ∇h(z) and z = ∇h*(w), which forgets how far `w` is beyond the domain."""

@@ -11,7 +11,6 @@ from odesys._arrays import Array, as_count, as_number, as_span, as_vector
 from odesys._errors import InputError
 
 _MOST_STEPS = 10**10
-_STEPS_FOR_A_RULE = 10**6
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,11 @@ class Plan:
         return rest if rest < self.step * (1 - 1e-9) else self.step
 
 
-def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, may_stop: bool) -> Plan:
-    """Check the arguments of `run` that say how far it goes."""
+def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, patience: int) -> Plan:
+    """Check the arguments of `run` that say how far it goes.
+
+    `patience` stands in for `steps`; it is 0 unless a rule may end the run.
+    """
     step = None if step is None else as_number(step, "step", positive=True)
     steps = None if steps is None else as_count(steps, "steps")
     if t_span is not None or step is not None:
@@ -55,11 +57,11 @@ def make_plan(t_span: Any, step: Any, steps: Any, weights: Any, may_stop: bool) 
             )
         steps = steps or weights.size - 1
         check_weights(weights, 0)
-    if steps is None and not may_stop:
+    if steps is None and not patience:
         raise InputError(
             "Give t_span and step to follow the flow's clock, or steps or tol to optimize."
         )
-    return Plan(_feasible(steps or _STEPS_FOR_A_RULE), weights=weights)
+    return Plan(_feasible(steps or patience), weights=weights)
 
 
 def check_weights(weights: Array, first: int) -> None:

@@ -55,7 +55,8 @@ def run(
     step : float, optional
         The time step δ.
     steps : int, optional
-        The number of steps; at most a million if only `tol` or `callback` is given.
+        The number of steps. With only `tol` or `callback` it is at most a million, or
+        1,000 for AGM1; a `tol` that is not met by then gives a warning.
     v0 : array_like, shape (n,), optional
         The initial velocity, on the flow's clock; at rest by default.
     weights : array_like of shape (steps + 1,) or callable, optional
@@ -108,7 +109,8 @@ def run(
     )
     tol = None if tol is None else as_number(tol, "tol", positive=True)
     may_stop = tol is not None or callback is not None
-    plan = replace(make_plan(t_span, step, steps, weights, may_stop), tol=tol, may_stop=may_stop)
+    plan = make_plan(t_span, step, steps, weights, scheme._patience if may_stop else 0)
+    plan = replace(plan, tol=tol, may_stop=may_stop)
     x, v = flow._start(x0, v0)
     if plan.span is not None:
         flow._check_span(*plan.span)

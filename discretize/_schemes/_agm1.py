@@ -21,7 +21,9 @@ def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AGM1(Optimizer):
-    """The implicit accelerated method. With a = A_{k+1} − A_k and τ = a/A_{k+1}::
+    """The implicit accelerated method.
+
+    With a = A_{k+1} − A_k and τ = a/A_{k+1}::
 
         x_{k+1} = τ z_{k+1} + (1 − τ) x_k
         w_{k+1} = w_k − a ∇Φ(x_{k+1}),    z = ∇h*(w)
@@ -43,6 +45,7 @@ class AGM1(Optimizer):
 
     order = 1
     _compiles = False
+    _patience = 1000
 
     def __post_init__(self) -> None:
         self._convert("growth", as_number)

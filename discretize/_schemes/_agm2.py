@@ -71,15 +71,23 @@ def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
     a = min(_GROWTH * s.a, largest_increment(oracle.scales, s.A))
     for _ in range(_HALVINGS):
         new = descent_step(oracle, s, a, s.A + a)
-        if new.certificate <= 4 * EPS * np.sum(np.abs(new.z * (new.w - new.z))):  # 0, to rounding
+        if new.certificate <= _rounding(new):
             return new
         a /= 2
     return State(new.x, new.y, new.w, new.z, a, new.A, math.nan, new.memory)
 
 
+def _rounding(s: State) -> float:
+    """Bound the certificate's error: from V_h*, and from a descent shorter than an ulp of x."""
+    unseen = s.A * np.sum((4 * EPS * s.x) ** 2) / s.memory
+    return 4 * EPS * np.sum(np.abs(s.z * (s.w - s.z))) + unseen
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class AGM2(Optimizer):
-    """The hybrid accelerated method. With a = A_{k+1} − A_k and τ = a/A_{k+1}::
+    """The hybrid accelerated method.
+
+    With a = A_{k+1} − A_k and τ = a/A_{k+1}::
 
         x_{k+1} = τ z_k + (1 − τ) y_k
         w_{k+1} = w_k − a ∇Φ(x_{k+1}),    z = ∇h*(w)
@@ -90,8 +98,9 @@ class AGM2(Optimizer):
 
         ε_k = A_{k+1} (Φ(y_{k+1}) − Φ(x_{k+1})) + V_h*(w_{k+1}, w_k)
 
-    When it chooses its weights it keeps ε_k ≤ 0, so the energy never rises. On the
-    flow's clock the order is 1.
+    When it chooses its weights it keeps ε_k ≤ 0 up to rounding, so the energy never
+    rises; f and g must then be smooth, or the weight stalls. On the flow's clock the
+    order is 1.
 
     This is Algorithm 2 of Liu, Huang, Long and Li, arXiv:2411.14828, with the changes
     that `discretize.printed` lists.

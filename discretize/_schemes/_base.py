@@ -30,6 +30,7 @@ class Scheme(Value, ABC):
     """
 
     order: int | None = None
+    _patience = 10**6  # the most steps that wait for a stopping rule, by default
 
     @property
     def label(self) -> str:

@@ -41,7 +41,9 @@ class ImplicitEuler(Scheme):
 
 @dataclass(frozen=True, repr=False)
 class SemiImplicitEuler(Scheme):
-    """Euler's step for all of the state but X, and then for X with those new values::
+    """Euler's step for all of the state but X, and then for X with those new values.
+
+    With V for the rest of the state::
 
         V_{k+1} = V_k + δ F_V(t_k, X_k, V_k)
         X_{k+1} = X_k + δ F_X(t_k, X_k, V_{k+1})

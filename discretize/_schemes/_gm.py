@@ -69,14 +69,17 @@ def bounce(oracle: "Oracle", s: State, outside: State, allowance: float) -> Stat
 
 @dataclass(frozen=True, repr=False)
 class GM(Optimizer):
-    """The explicit gradient method. With a = A_{k+1} − A_k and τ = a/A_{k+1}::
+    """The explicit gradient method.
+
+    With a = A_{k+1} − A_k and τ = a/A_{k+1}::
 
         x_{k+1} = τ z_k + (1 − τ) x_k
         w_{k+1} = w_k − a ∇Φ(x_{k+1}),    z = ∇h*(w)
 
     where Φ is taken at A_{k+1}. Any subgradient will do for ∇Φ. The energy rises by at
     most the certificate ε_k = V_h*(w_{k+1}, w_k). When it chooses its weights it keeps
-    ε_k ≤ C'/(k + 1), where C' follows the distance travelled. On the flow's clock the order is 1.
+    ε_k ≤ C'/(k + 1), where C' follows the distance travelled.
+    On the flow's clock the order is 1.
 
     This is Algorithm 3 of Liu, Huang, Long and Li, arXiv:2411.14828, with the changes
     that `discretize.printed` lists.
@@ -92,15 +95,30 @@ class GM(Optimizer):
         return chosen_step
 
     def _memory(self, oracle: "Oracle", x0: Array) -> float:
-        """Guess C' from one gradient step, no longer than x0; the search enlarges it."""
-        gradient, w = oracle.gradient(x0, 0.0), oracle.origin
-        size = float(np.linalg.norm(w)) or 1.0
-        a = min(oracle.scales.eta, size / (np.linalg.norm(gradient) or 1.0))
-        guess = oracle.dual_divergence(w, w - a * gradient)
-        violation = np.maximum(oracle.problem.constraints(x0), 0)
-        if violation.any():
-            # x* is no nearer than the linearized constraints.
-            normal = violation @ oracle.problem.jacobian(x0)
-            shift = normal * (violation @ violation) / (normal @ normal)
-            guess = np.fmax(guess, oracle.dual_divergence(w, w - shift))
-        return float(np.fmax(_SHARE * guess, 1e-12 * size * np.abs(x0).max() or 1e-12))
+        """Guess V_h(x*, x0) from below; the search enlarges the guess as z travels."""
+        guess = np.fmax(_descent(oracle, x0), _infeasibility(oracle, x0))
+        return float(np.fmax(_SHARE * guess, 1e-12 * abs(oracle.origin @ x0) or 1e-12))
+
+
+def _descent(oracle: "Oracle", x0: Array) -> float:
+    """Give the divergence of a mirror step that is lengthened while it still descends."""
+    gradient, w = oracle.gradient(x0, 0.0), oracle.origin
+    a = min(oracle.scales.eta, float((np.linalg.norm(w) or 1) / (np.linalg.norm(gradient) or 1)))
+    divergence = oracle.dual_divergence(w, w - a * gradient)
+    for _ in range(30):
+        a *= 4
+        longer = oracle.dual_divergence(w, w - a * gradient)
+        slope = oracle.gradient(oracle.mirror(w - a * gradient), 1.0) @ gradient
+        if not (slope > 0 and longer > 2 * divergence):
+            break
+        divergence = longer
+    return divergence
+
+
+def _infeasibility(oracle: "Oracle", x0: Array) -> float:
+    """Give the divergence of a step to the linearization of the violated constraints."""
+    violation = np.maximum(oracle.problem.constraints(x0), 0)
+    if not violation.any():
+        return 0.0
+    normal, w = violation @ oracle.problem.jacobian(x0), oracle.origin
+    return oracle.dual_divergence(w, w - normal * (violation @ violation) / (normal @ normal))

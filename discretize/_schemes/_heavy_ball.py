@@ -14,7 +14,9 @@ from ._classic import MomentumMethod
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class HeavyBall(MomentumMethod):
-    """Polyak's method with the step size s = δ², so that x_k belongs to t = k√s::
+    """Polyak's method with the step size s = δ², so that x_k belongs to t = k√s.
+
+    From x_{−1} = x_0::
 
         x_{k+1} = x_k + β (x_k − x_{k−1}) − s ∇f(x_k),    β = (1 − √(μs))/(1 + √(μs))
 

@@ -21,7 +21,9 @@ def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
 
 @dataclass(frozen=True, repr=False)
 class Leapfrog(WeightedScheme):
-    """The Störmer–Verlet method in the weight. With a = A_{k+1} − A_k and Y = AX::
+    """The Störmer–Verlet method in the weight.
+
+    With a = A_{k+1} − A_k and Y = AX::
 
         Y_{k+½} = Y_k + (a/2) z_k
         w_{k+1} = w_k − a ∇Φ(x_{k+½}),    z = ∇h*(w)

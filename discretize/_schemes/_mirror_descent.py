@@ -12,7 +12,9 @@ from ._classic import require_unconstrained
 
 @dataclass(frozen=True, repr=False)
 class MirrorDescent(Scheme):
-    """Mirror descent in the flow's geometry, with the step size δ, so that t = kδ::
+    """Mirror descent in the flow's geometry.
+
+    With the step size δ, so that t = kδ::
 
         w_{k+1} = w_k − δ ∇f(x_k),    x = ∇h*(w)
 

@@ -15,7 +15,9 @@ from ._classic import MomentumMethod
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Nesterov(MomentumMethod):
-    """Nesterov's method with the step size s = δ², so that x_k belongs to t = k√s::
+    """Nesterov's method with the step size s = δ², so that x_k belongs to t = k√s.
+
+    From x_{−1} = x_0::
 
         y_k = x_k + β_k (x_k − x_{k−1})
         x_{k+1} = y_k − s ∇f(y_k)

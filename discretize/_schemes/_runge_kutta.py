@@ -17,7 +17,9 @@ _CLASSICAL = np.diag([0.5, 0.5, 1.0], -1), np.array([1, 2, 2, 1]) / 6
 
 @dataclass(frozen=True, repr=False)
 class RungeKutta(Scheme):
-    """The method of a Butcher tableau, for the flow S' = F(t, S)::
+    """The method of a Butcher tableau.
+
+    For the flow S' = F(t, S)::
 
         K_i = F(t_k + c_i δ, S_k + δ Σ a_ij K_j)
         S_{k+1} = S_k + δ Σ b_i K_i
