@@ -67,7 +67,7 @@ def least_violation(model: Model, point: Point) -> tuple[Array, Array | None]:
     shares = np.abs(y) * units
     # Rows that play no part still have tiny multipliers, which nothing cancels.
     for least in (0.0, 1e-14, 1e-11, 1e-8, 1e-5):
-        farkas = y * (shares >= least * shares.max())
+        farkas = y * (shares >= least * shares.max(initial=0.0))
         if _separates(model, x, farkas, bend) and (found[2] or not model.curved.size):
             return x, model.multipliers(farkas)
     return x, None
