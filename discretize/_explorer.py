@@ -189,7 +189,7 @@ def _import_widgets() -> Any:
 def _suitable(flow: Flow) -> list[Scheme]:
     if isinstance(flow, BregmanFlow):
         return [_schemes.AGM2(), _schemes.AGM1(), _schemes.GM(), _schemes.Leapfrog()]
-    raise InputError(f"Name the schemes for {flow.label} with schemes=[...].")
+    return [_schemes.ExplicitEuler(), _schemes.ImplicitEuler(), _schemes.RungeKutta()]
 
 
 def _attempt(compute: Any, *arguments: Any) -> Any:

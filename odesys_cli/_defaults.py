@@ -27,7 +27,7 @@ def span(experiment: Experiment) -> tuple[float, float]:
     for gain in _HORIZONS:
         end = _rounded(start, _time_of_gain(experiment, start, gain))
         trial = _trial(experiment, (start, end))
-        distance = np.linalg.norm(trial.x - _limit(trial), axis=1)
+        distance = np.hypot.reduce(trial.x - _limit(trial), axis=1, initial=0.0)
         ahead = np.maximum.accumulate(distance[::-1])[::-1]
         arrived = trial.t[ahead < _ARRIVED * ahead[0]]
         if arrived.size and arrived[0] < (start + trial.t[-1]) / 2:
@@ -36,7 +36,7 @@ def span(experiment: Experiment) -> tuple[float, float]:
             # If the trial broke down, the run should say so, not stop short of it.
             is_slow = trial.stats["steps"] >= _TRIAL_STEPS and trial.t[-1] > start
             return start, _rounded(start, trial.t[-1]) if is_slow else end
-        if distance[-1] <= _NEAR * ahead[0]:
+        if distance[-1] <= _NEAR * ahead[0] or not distance[-1] < distance[0]:
             break
     return start, end
 
@@ -74,7 +74,8 @@ def _time_of_gain(experiment: Experiment, start: float, gain: float) -> float:
 
 
 def _trial(experiment: Experiment, t_span: tuple[float, float]) -> Solution:
-    options = {**experiment.options, "rtol": 1e-7, "atol": None, "max_seconds": math.inf}
+    options = dict(experiment.options)
+    options.update(rtol=1e-7, atol=None, max_seconds=math.inf)
     try:
         return simulate(
             experiment.flow,

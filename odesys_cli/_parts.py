@@ -7,7 +7,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from discretize._schemes import AGM1, AGM2, GM, Leapfrog, Scheme
+from discretize import printed
+from discretize._schemes import (
+    AGM1,
+    AGM2,
+    GM,
+    ExplicitEuler,
+    ImplicitEuler,
+    Leapfrog,
+    RungeKutta,
+    Scheme,
+    SemiImplicitEuler,
+)
 from odesys._barriers import FixedBarrier, MovingBarrier
 from odesys._errors import InputError
 from odesys._geometries import Ball, Box, Euclidean, Mirror, Orthant, Simplex
@@ -75,10 +86,17 @@ SCHEMES = {
     "AGM2": _scheme(AGM2, steps=count, eta=number),
     "GM": _scheme(GM, steps=count),
     "Leapfrog": _scheme(Leapfrog),
+    "ExplicitEuler": _scheme(ExplicitEuler),
+    "ImplicitEuler": _scheme(ImplicitEuler),
+    "SemiImplicitEuler": _scheme(SemiImplicitEuler),
+    "RungeKutta": _scheme(RungeKutta),
+    "printed.AGM1": _scheme(printed.AGM1, steps=count, p=number, delta=number),
+    "printed.AGM2": _scheme(printed.AGM2, steps=count, C=number, eta=number),
+    "printed.GM": _scheme(printed.GM, steps=count),
 }
 DEFAULT_SCHEMES = ["AGM1", "AGM2", "GM", "Leapfrog"]
 _NAME_KEYS = ("name", "kind", "type")
-_SYNONYMS = {"movingbarrier": "moving", "fixedbarrier": "fixed"}
+_SYNONYMS = {"movingbarrier": "moving", "fixedbarrier": "fixed", "rk4": "RungeKutta"}
 
 
 def part(kinds: Mapping[str, Kind]) -> Reader:

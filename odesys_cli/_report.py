@@ -116,7 +116,7 @@ def _outcomes(runs: list[Run]) -> list[Markup]:
 def _outcome(run: Run) -> str:
     if run.success:
         return "finished"
-    return "stopped early, at " + (f"t = {run.t[-1]:g}" if run.on_clock else f"step {run.t[-1]:g}")
+    return f"stopped early, after {'t =' if run.on_clock else 'step'} {run.t[-1]:g}"
 
 
 def _reasons(runs: list[Run]) -> list[Markup]:
@@ -140,7 +140,11 @@ def _timed_drawings(study: Study, runs: list[Run]) -> list[Drawing]:
     both = (study.solution, *runs)
     drawings: list[Drawing] = [
         ("schemes", partial(plots.schemes, *both), "The iterates over the flow."),
-        ("deviation", partial(plots.deviation, *both), "The error of each scheme over time."),
+        (
+            "deviation",
+            partial(plots.deviation, study.solution, *runs),
+            "The error of each scheme over time.",
+        ),
     ]
     if "energy" in panels(study.solution):
         caption = "The discrete energies, with the flow's."

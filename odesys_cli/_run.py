@@ -25,6 +25,8 @@ def execute(options: argparse.Namespace) -> int:
                 study = carry_out(_experiment.read(path), messages)
             except InputError as error:
                 raise InputError(f"{path}: {reworded(error)}") from None
+            if study.status == "stopped":  # said now, since the report takes a while
+                complain(f"error: the flow stopped early. {reworded(study.solution.message)}")
             _check_energy(study)
             folder = _publish(study, folder)
     finally:
@@ -71,8 +73,6 @@ def _tell(study: Study, folder: Folder) -> None:
     for run in study.runs:
         if not run.success:
             complain(f"warning: {run.label} stopped early. {reworded(run.message)}")
-    if study.status == "stopped":
-        complain(f"error: the flow stopped early. {reworded(solution.message)}")
     if study.status == "interrupted":
         complain("interrupted; what had been computed is kept.")
     kind = "Report" if study.status == "finished" else "Partial report"

@@ -32,7 +32,8 @@ def problem(study: Study) -> Markup:
     if values := [f"{name} = {value:.15g}" for name, value in flow.problem.parameters.items()]:
         pairs.append(("parameters", listing(values, 200)))
     if (x_star := optional(study.solution, "x_star")) is not None:
-        pairs.append(("optimum", f"x* = {point(x_star)}, f* = {study.solution.f_star:.8g}"))
+        kind = "stationary point" if flow.problem.check_convexity() else "optimum"
+        pairs.append((kind, f"x* = {point(x_star)}, f* = {study.solution.f_star:.8g}"))
     start, end = study.t_span
     velocity = "at rest" if experiment.v0 is None else f"with velocity {point(experiment.v0)}"
     pairs += [

@@ -12,7 +12,14 @@ import numpy as np
 
 from discretize._compare import Deviation, compare
 from discretize._driver import run
-from odesys._errors import InputError, IntegrationError, Interrupted, OdesysError, OdesysWarning
+from odesys._errors import (
+    InputError,
+    IntegrationError,
+    Interrupted,
+    OdesysError,
+    OdesysWarning,
+    SchemeError,
+)
 from odesys._results import Run, Solution
 from odesys._simulate import simulate
 
@@ -21,7 +28,8 @@ from ._experiment import Experiment
 from ._parts import Request
 
 MOST_ROWS = 100_000
-_CHEAP_EVALUATIONS = 150_000  # up to which the flow is simulated again to estimate its error
+# Up to so many evaluations, the flow is simulated again to estimate its error.
+_CHEAP_EVALUATIONS = {"scipy": 150_000, "numba": 5_000_000}
 _ROUGH = 1e-4  # of the trajectory's extent: an error that a plot begins to show
 
 
@@ -66,7 +74,7 @@ def collecting(messages: list[str]) -> Iterator[None]:
 def reworded(message: object) -> str:
     """Put a message of the library in the terms of an experiment file."""
     text = str(message).replace("Pass check=False", "Add check = false")
-    text = re.sub(r" is in this error's \.partial", " is kept", text)
+    text = re.sub(r" The error's \.partial .*", "", text)
     return text.replace("give steps= alone", "give the scheme steps")
 
 
@@ -74,6 +82,9 @@ def carry_out(experiment: Experiment, messages: list[str]) -> Study:
     """Simulate the flow and run the schemes. Only bad input raises, or a very early Ctrl-C."""
     t_span = experiment.t_span or _defaults.span(experiment)
     start = (experiment.flow, experiment.x0, t_span)
+    experiment.flow._check_span(*t_span)
+    experiment.flow.initial_state(t_span[0], experiment.x0, experiment.v0)  # not a scheme's fault
+    _check_schemes(experiment, t_span)
     try:
         solution = simulate(*start, v0=experiment.v0, **experiment.options)
     except (IntegrationError, Interrupted) as error:
@@ -97,7 +108,7 @@ def _run_schemes(study: Study) -> None:
         study.step = experiment.step or _defaults.step(experiment, study.solution)
     for request in experiment.schemes:
         try:
-            result = _run(study, request)
+            result = _run(experiment, request, study.t_span, study.step)
         except OdesysError as error:
             if error.partial is None:
                 raise
@@ -110,27 +121,40 @@ def _run_schemes(study: Study) -> None:
             study.deviations[result.label] = compare(study.solution, result).rows[0]
 
 
-def _run(study: Study, request: Request) -> Run:
-    experiment = study.experiment
-    plan: dict[str, Any] = {"steps": request.steps}
-    count: float | None = request.steps
-    if count is None:
-        step = request.step or study.step
+def _check_schemes(experiment: Experiment, t_span: tuple[float, float]) -> None:
+    """Take one step of each scheme, so that a bad one is refused before the long work."""
+    step = experiment.step or (t_span[1] - t_span[0]) / 1000
+    for request in experiment.schemes:
+        try:
+            with suppress(SchemeError):
+                _run(experiment, request, t_span, step, callback=lambda _: True)
+        except InputError as error:
+            raise InputError(f"For {request.label}: {error}") from None
+
+
+def _run(
+    experiment: Experiment,
+    request: Request,
+    t_span: tuple[float, float],
+    step: float | None,
+    **options: Any,
+) -> Run:
+    if request.steps is not None:
+        count = options["steps"] = request.steps
+    else:
+        step = request.step or step
         assert step is not None
-        plan = {"t_span": study.t_span, "step": step, "v0": experiment.v0}
-        count = min((study.t_span[1] - study.t_span[0]) / step, 1e300)
-    shared = {key: value for key, value in experiment.options.items() if key == "max_seconds"}
-    stride = math.ceil(count / MOST_ROWS) or 1
-    start = (request.scheme, experiment.flow, experiment.x0)
-    try:
-        return run(*start, label=request.label, stride=stride, check=False, **plan, **shared)
-    except InputError as error:
-        raise InputError(f"For {request.label}: {error}") from None
+        count = int(min((t_span[1] - t_span[0]) / step, 1e18))
+        options.update(t_span=t_span, step=step, v0=experiment.v0)
+    if "max_seconds" in experiment.options:
+        options["max_seconds"] = experiment.options["max_seconds"]
+    options.update(label=request.label, stride=math.ceil(count / MOST_ROWS) or 1, check=False)
+    return run(request.scheme, experiment.flow, experiment.x0, **options)
 
 
 def _estimate_error(study: Study) -> None:
     solution = study.solution
-    if solution.stats["evaluations"] > _CHEAP_EVALUATIONS:
+    if solution.stats["evaluations"] > _CHEAP_EVALUATIONS[solution.engine]:
         return
     with suppress(IntegrationError):
         study.error_estimate = error = solution.estimate_error()

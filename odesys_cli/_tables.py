@@ -36,8 +36,8 @@ def status_in(folder: Path) -> str | None:
 def csv_names(study: Study) -> list[str]:
     """Name the files of the flow and of each run. A user's label never makes a path."""
     names = ["flow.csv"]
-    for run in study.runs:
-        stem = re.sub(r"[^a-z0-9]+", "-", run.stats["scheme"]["name"].lower())
+    for request in study.experiment.schemes[: len(study.runs)]:
+        stem = re.sub(r"[^a-z0-9]+", "-", request.scheme.label.split(",")[0].lower())
         spares = (f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv" for n in range(1, len(names) + 1))
         names.append(next(name for name in spares if name not in names))
     return names

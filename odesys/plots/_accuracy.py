@@ -154,7 +154,7 @@ def error_vs_step(
     for order, (height, ends) in guides.items():
         ax.plot(ends, height * ends**order, color=GREY, linewidth=0.8)
         middle = np.sqrt(ends.prod())
-        place = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
+        place: dict[str, Any] = {"xytext": (3, -3), "textcoords": "offset points", "va": "top"}
         ax.annotate(f"slope {order}", (middle, height * middle**order), size="small", **place)
     if len(ticks := np.unique(np.concatenate([study.step_sizes for study in studies]))) <= 6:
         ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
@@ -199,6 +199,7 @@ def _reference(
     if against == "time" and isinstance(schedule, Polynomial | Exponential):
         order = 2 * schedule.p * power
         rate = f"t^{{-{order:g}}}" if isinstance(schedule, Polynomial) else f"e^{{-{order:g}t}}"
+        rate = rate.replace("-1t", "-t")
     return weight, -power, rf"$\propto {rate}$"
 
 

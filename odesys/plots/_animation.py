@@ -99,7 +99,7 @@ class Animation:
             trails.append((self._chart, np.column_stack([t[kept], self._energy[kept]])))
         head: dict[str, Any] = {"marker": "o", "markersize": 8, "mec": "white", "markevery": [-1]}
         for ax, points in trails:
-            artists.append(ax.add_artist(Line2D(*points.T, **style(0), **head)))
+            artists.append(ax.add_artist(Line2D(points[:, 0], points[:, 1], **style(0), **head)))
         ax = trails[-1][0]
         digits = max(0, 2 - int(np.floor(np.log10(np.ptp(self.times) or 1.0))))
         clock = f"t = {t[-1]:.{digits}f}" if on_clock(self._result) else f"k = {t[-1]:.0f}"

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import matplotlib
 
@@ -67,7 +67,9 @@ def _told_apart(results: Sequence[Result]) -> list[str]:
     for name, count in Counter(names).items():
         if count > 1:
             twins = [i for i, result in enumerate(results) if result.label == name]
-            options = ([trait(results[i]) for i in twins] for trait in _TRAITS)
+            traits = [_traits(results[i]) for i in twins]
+            keys = dict.fromkeys(key for own in traits for key in own)
+            options = ([own.get(key, "") for own in traits] for key in keys)
             numbers = [str(i + 1) for i in range(count)]
             details = next((found for found in options if len(set(found)) == count), numbers)
             for i, detail in zip(twins, details, strict=True):
@@ -75,19 +77,19 @@ def _told_apart(results: Sequence[Result]) -> list[str]:
     return names
 
 
-def _part(name: str) -> Callable[[Result], str]:
-    return lambda result: repr(getattr(result.flow, name)) if hasattr(result.flow, name) else ""
-
-
-def _step(result: Result) -> str:
-    if not getattr(result, "on_clock", False) or len(result.t) < 2:
-        return ""
-    return f"step {(result.t[1] - result.t[0]) / result['step_index'][1]:.3g}"
-
-
-def _start(result: Result) -> str:
-    first = result.x[0]
-    return f"from ({', '.join(f'{x:.3g}' for x in first)})" if first.size <= 3 else ""
-
-
-_TRAITS = (_part("schedule"), _part("geometry"), _part("barrier"), _step, _start)
+def _traits(result: Result) -> dict[str, str]:
+    """Describe the flow's parts and constants, the step and the start."""
+    traits = {}
+    constants = {} if result.problem is None else result.problem.parameters
+    for name, value in {**result.flow._arguments(), **constants}.items():
+        if isinstance(value, float | int | str):
+            traits[name] = (
+                f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+            )
+        elif name in ("geometry", "schedule", "barrier"):
+            traits[name] = repr(value)
+    if result.stats.get("step"):
+        traits["the step"] = f"step {result.stats['step']:.3g}"
+    if result.x.shape[1] <= 3:
+        traits["the start"] = f"from ({', '.join(f'{x:.3g}' for x in result.x[0])})"
+    return traits

@@ -28,7 +28,7 @@ def place(ax: Axes, title: str | None = None) -> float:
     choices = []
     for columns in range(1, min(len(entries), 3) + 1):
         legend = _legend(ax, entries, title, ncols=columns, loc="upper right")
-        size = legend.get_window_extent().size / ax.bbox.size + _CLEARANCE
+        size = np.divide(legend.get_window_extent().size, ax.bbox.size) + _CLEARANCE
         if size[0] > 1 and columns > 1:
             break
         choices += [(_growth(points, size, corner), columns, corner) for corner in _CORNERS]

@@ -192,7 +192,7 @@ class Backdrop:
             f[row], g[:, row] = problem.objective(x), problem.constraints(x).T
         g[np.isnan(g)] = np.inf
         # A constraint that holds all over the slice with g = 0 would blur the others' edges.
-        matters = ~(np.abs(g) <= _ROUNDING).all(axis=(1, 2))
+        matters = np.abs(g).max(axis=(1, 2)) > _ROUNDING
         pairs = problem._structure.equalities
         inequality = matters & ~np.isin(np.arange(problem.m), pairs)
         equalities = [g[i] for i in pairs[:, 0] if matters[i]][:20]

@@ -17,6 +17,7 @@ from ._plane import Backdrop, Plane
 from ._series import check_same_size
 
 _MOST_MARKERS = 150
+_STAR: dict[str, Any] = {"markersize": 11, "color": INK, "mec": "white", "mew": 0.6, "zorder": 6}
 _OUR_VIEW = "_odesys_view"
 
 
@@ -89,7 +90,7 @@ def schemes(
     plane, names = _plane(found, variables), result_labels(found, labels)
     ax = axes(ax)
     draw_path(ax, plane, found[0], label=names[0], **UNDERLAY)
-    near = ax.dataLim.padded(ax.dataLim.size.max() or 1.0)
+    near = ax.dataLim.padded(max(ax.dataLim.size) or 1.0)
     for number, (run, name) in enumerate(zip(found[1:], names[1:], strict=True), styles_used(ax)):
         every = None if len(run.t) <= _MOST_MARKERS + 1 else (0.03 * (number % 5 + 1), 0.15)
         look = style(number) | marker(number) | {"linewidth": 1.0, "markevery": every}
@@ -112,11 +113,14 @@ def set_scene(ax: Axes, plane: Plane, *, central_path: bool, legend: bool) -> Ba
     if plane.x_star is not None and plane.n == 1:
         ax.axhline(plane.x_star[0], color=INK, linewidth=0.6, label="$x^*$")
     elif plane.x_star is not None:
-        star = {"markersize": 11, "color": INK, "mec": "white", "mew": 0.6, "zorder": 6}
-        ax.plot(*plane.x_star[plane.pair, None], "*", label="$x^*$", **star)
+        ax.plot(*plane.x_star[plane.pair, None], "*", label="$x^*$", **_STAR)
     equal = automatic and _frame(ax, plane)
     centres = _central_path(plane) if central_path else None
-    if centres is not None:  # it can start far away, so it has no say in the view
+    if centres is not None and not np.ptp(centres, axis=0).any():  # the barrier is fixed
+        ax.add_artist(
+            Line2D(*centres[:1].T, color=INK, ls="", marker="+", label=r"minimizer of $\Phi$")
+        )
+    elif centres is not None:  # it can start far away, so it has no say in the view
         dots: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 1.3, "zorder": 3}
         ax.add_artist(Line2D(*centres.T, color=INK, label="central path", **dots))
     ax.set(**plane.labels)
@@ -143,13 +147,13 @@ def _frame(ax: Axes, plane: Plane) -> bool:
     """Choose the view, and tell whether both axes have the same scale."""
     ax.set_autoscale_on(True)
     ax.locator_params(steps=[1, 2, 5, 10])
-    centre, size = ax.dataLim.get_points().mean(axis=0), ax.dataLim.size
+    centre, size = ax.dataLim.get_points().mean(axis=0), np.array(ax.dataLim.size)
     still = size <= 1e-9 * np.abs(centre)
     size = np.where(still, size[~still].max(initial=0.0) or max(np.abs(centre).max(), 1.0), size)
     equal = bool(plane.n > 1 and size.max() <= 8 * size.min())
     size = size * (1.06 if plane.n == 1 else 1.25, 1.25)
     if equal:
-        room = ax.get_position(original=True).size * ax.figure.bbox.size
+        room = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
         size = room * (size / room).max()
     ax.set_aspect("equal" if equal else "auto")
     ax.set_xlim(_around(centre[0], size[0]), auto=None)

@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from html.parser import HTMLParser
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import odesys as od
-from odesys_cli import _experiment, _page, _report, _study, main
+from odesys_cli import _experiment, _page, _parts, _report, _study, main
 from odesys_cli._folder import Folder
 
 TIGHT = 'minimize = "x1^2/2 + 3*(x2 - 1)^2/2"\nsubject_to = ["x2 - x1 <= 0"]\nx0 = [-0.5, 1]\n'
@@ -90,6 +91,15 @@ class TestRun:
         assert found["schemes"]["Leapfrog"]["max_error"] < 0.01
         assert found["schemes"]["implicit"]["steps"] == 8
 
+    def test_every_scheme_runs(self, tmp_path):
+        assert (
+            run(tmp_path, SHORT.replace("[0, 2]", "[0.5, 1]") + f"schemes = {list(_parts.SCHEMES)}")
+            == 0
+        )
+        schemes = summary(tmp_path / "out")["schemes"].values()
+        assert len({scheme["csv"] for scheme in schemes}) == len(_parts.SCHEMES)
+        assert all(scheme["steps"] > 0 for scheme in schemes)
+
     def test_nonconvexity_is_reported(self, tmp_path):
         assert run(tmp_path, 'minimize = "x^4 - x^2"\nx0 = 0.1\nt_span = [0, 1]\nschemes = []') == 0
         assert "not convex" in summary(tmp_path / "out")["warnings"][0]
@@ -123,8 +133,7 @@ class TestRun:
         def interrupt(_):
             raise KeyboardInterrupt
 
-        real = _study.run
-        monkeypatch.setattr(_study, "run", lambda *a, **k: real(*a, callback=interrupt, **k))
+        monkeypatch.setattr(_study, "run", partial(_study.run, callback=interrupt))
         assert run(tmp_path, SHORT) == 130
         found = summary(tmp_path / "out")
         assert (found["status"], found["flow"]["t"]) == ("interrupted", 2)

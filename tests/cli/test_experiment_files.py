@@ -132,6 +132,8 @@ def test_schemes_get_labels_of_their_own(read):
         (LEAST + "step = .5", "digits on both sides"),
         (LEAST + "step = " + "9" * 5000, "thousands of digits"),
         (LEAST + "step = 0x" + "f" * 5000, "huge whole number"),
+        (LEAST + "t_span = [0, 1e9]\nstep = 1e-9", "For AGM1: This run would take"),
+        (LEAST + "t_span = [5, 6]", "bad.toml: x0 is outside the barrier"),
         (LEAST + "t_span = 30", "a start and an end"),
         (LEAST + "title = “quoted”", "straight quotes"),
         (LEAST + "[parameters]\nk = 1\nstep = 0.1", "above the first [header]"),

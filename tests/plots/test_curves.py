@@ -117,6 +117,12 @@ def test_equal_labels_are_told_apart_in_colour_and_in_grey(solution, run, ax):
     assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
 
 
+def test_flows_are_told_apart_by_their_constants(ax):
+    problem = od.Problem("x^2")
+    results = [od.simulate(od.flows.Nesterov(problem, r=r), [1], (0, 1)) for r in (3, 5)]
+    assert legend(plots.energy(results, ax=ax)) == ["Nesterov, r = 3", "Nesterov, r = 5"]
+
+
 def test_names_stay_text(rotation, solution, ax):
     assert legend(plots.coordinates(rotation)) == ["\u200b_q", r"p\$a\$"]
     plots.energy(solution, labels=r"_cost $\frac$", ax=ax)

@@ -80,6 +80,11 @@ def test_the_explorer_finds_a_start_on_the_simplex():
     np.testing.assert_allclose(explorer.solution.x[0], [0.8, 0.2])
 
 
+def test_the_explorer_takes_any_flow(rotation):
+    explorer = dz.explore(rotation.flow, t_span=(0, 1))
+    assert "p" not in explorer.controls and explorer.run.success
+
+
 def test_the_explorer_names_its_extra(tight, monkeypatch):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
     with pytest.raises(od.NotAvailableError, match="notebook"):

@@ -44,6 +44,12 @@ def test_both_axes_have_one_scale_and_fill_their_place(tight, ax, legend):
     assert ax.viewLim.width / ax.viewLim.height == pytest.approx(room[0] / room[1])
 
 
+def test_a_fixed_barrier_has_one_centre(ax):
+    problem = od.Problem("x + y^2", ["x >= 0"])
+    plots.trajectory(short_run(problem, [1, 1], barrier=od.FixedBarrier(2)), ax=ax)
+    np.testing.assert_allclose(points(ax, r"minimizer of $\Phi$"), [[0.5, 0]], atol=1e-8)
+
+
 def test_the_edge_of_a_ball(ax):
     run = short_run(od.Problem("(x - 2)^2 + y^2"), [0, 0.8], geometry=od.Ball(1))
     edge = contours(plots.trajectory(run, ax=ax))[-1][0]
