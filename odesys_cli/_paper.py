@@ -7,6 +7,7 @@ from discretize.experiments import Experiments
 from discretize.experiments._experiments import NUMBERS
 from discretize.experiments._trials import SURVEY_STEPS
 from odesys._arrays import as_count
+from odesys._progress import Progress
 
 from . import _page
 from ._folder import Folder
@@ -22,12 +23,12 @@ _SOURCE = (
 _FORMS = [
     (
         "as printed",
-        "The paper's box: δτ = a/A_k with a = A_{k+1} − A_k, the barrier at A_k, and a mirror "
-        "step from z_k. AGM2 has A_k = Ck², and GM has A_k = Σ 1/(i + 1)².",
+        "The paper's box: δτ = a/Aₖ with a = Aₖ₊₁ − Aₖ, the barrier at Aₖ, and a mirror "
+        "step from zₖ. AGM2 has Aₖ = Ck², and GM has Aₖ = Σ 1/(i + 1)².",
     ),
     (
         "corrected step",
-        "δτ = a/A_{k+1}, the barrier at A_{k+1}, and a dual state that accumulates the "
+        "δτ = a/Aₖ₊₁, the barrier at Aₖ₊₁, and a dual state that accumulates the "
         "gradients. The weights Ck² and η are still the paper's.",
     ),
     (
@@ -39,12 +40,12 @@ _FORMS = [
 _PROBLEMS = {
     "paper": (
         "The paper's problem",
-        "Minimize x1²/2 + 3(x2 − 1)²/2 subject to x2 − x1 ≤ 1. The minimizer of f, (0, 1), is "
+        "Minimize x₁²/2 + 3(x₂ − 1)²/2 subject to x₂ − x₁ ≤ 1. The minimizer of f, (0, 1), is "
         "feasible and lies in all three domains, so the constraint does no work.",
     ),
     "tight": (
         "The tight problem",
-        "The same objective subject to x2 − x1 ≤ 0, where the constraint does work. The paper "
+        "The same objective subject to x₂ − x₁ ≤ 0, where the constraint does work. The paper "
         "does not run this problem; its constants are kept. The minimizer depends on the domain, "
         "since (3/4, 3/4) is neither on the simplex nor in the unit ball. On the simplex the "
         "multiplier is exactly 1, so x* minimizes Φ at every weight, and the error falls "
@@ -58,12 +59,18 @@ def execute(options: argparse.Namespace) -> int:
     seed, starts = as_count(options.seed, "--seed", 0), as_count(options.starts, "--starts")
     folder = Folder(options.out, "paper")
     studies = {name: Experiments(name, seed=seed, starts=starts) for name in _PROBLEMS}
-    with folder.writing() as draft:
+    cases = [(name, number) for name in studies for number in NUMBERS[1:]]
+    figures: dict[str, list[Markup]] = {name: [] for name in studies}
+    with folder.writing() as draft, Progress("figures", True) as progress:
         barrier = _figure(draft, "figure-2-1", studies["paper"], NUMBERS[0])
+        for done, (name, number) in enumerate(cases, 1):
+            stem = f"figure-{number.replace('.', '-')}-{name}"
+            figures[name].append(_figure(draft, stem, studies[name], number))
+            progress.update(done / len(cases))
         body = [
             *_introduction(seed, starts),
             section("The barrier", gallery([barrier])),
-            *(_problem(draft, name, study) for name, study in studies.items()),
+            *(_problem(draft, name, studies[name], figures[name]) for name in studies),
         ]
         command = f"odesys paper --seed {seed} --starts {starts}"
         footer = f"Written by odesys {version()} ({command}), with each figure as PNG, PDF and CSV."
@@ -82,19 +89,16 @@ def _introduction(seed: int, starts: int) -> list[Markup]:
     return [tag("p", _SOURCE), facts(_FORMS), tag("p", method)]
 
 
-def _problem(draft: Path, name: str, study: Experiments) -> Markup:
+def _problem(draft: Path, name: str, study: Experiments, figures: list[Markup]) -> Markup:
     title, statement = _PROBLEMS[name]
-    figures = [
-        _figure(draft, f"figure-{number.replace('.', '-')}-{name}", study, number)
-        for number in NUMBERS[1:]
-    ]
     survey = study.survey()
     survey.to_csv(draft / f"survey-{name}.csv")
     caption, header, rows = survey._cells()
-    return section(title, tag("p", statement), *figures, tag("h3", caption), table(header, rows))
+    spaced = tag("div", *figures, class_="gallery", style="grid-template-columns: 1fr")
+    return section(title, tag("p", statement), spaced, tag("h3", caption), table(header, rows))
 
 
 def _figure(draft: Path, name: str, study: Experiments, number: str) -> Markup:
     drawn = study.figure(number)
     drawn.to_csv(draft / f"{name}.csv")
-    return Markup(_page.figure(draft, name, drawn.figure, drawn.caption) + tag("p"))
+    return _page.figure(draft, name, drawn.figure, drawn.caption)

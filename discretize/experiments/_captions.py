@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import NDArray
 
 from odesys._arrays import Array
 
@@ -14,7 +15,7 @@ def caption(bench: Bench, number: str, subject: str, trials: Sequence[Trial]) ->
     """Say what is drawn, and then for each domain where it starts and what left the barrier."""
     sentences = [
         f"Figure {number}, problem {bench.problem.name}. {subject}",
-        f"Brackets count the random starts that leave the barrier within {SURVEY_STEPS} steps.",
+        f"The counts in brackets are over random starts and the first {SURVEY_STEPS} steps.",
     ]
     given = [trial for trial in trials if trial.form != OWN]
     for setting, on_domain in groupby(given, lambda trial: trial.setting):
@@ -29,7 +30,7 @@ def departure(step: int) -> str:
     return f"leaves the barrier at step {step}" if step else "starts outside the barrier"
 
 
-def arrival(met: Array) -> str:
+def arrival(met: NDArray[np.bool_]) -> str:
     """Say when a run meets a criterion, given whether each of its rows does."""
     if not met.any():
         return "never"
@@ -49,7 +50,7 @@ def _fate(bench: Bench, trial: Trial) -> str:
     left = bench.shown(trial).left
     fate = "stays inside" if left is None else departure(left)
     constant = f"with C = {trial.C} " if trial.C else ""
-    return f"{constant}it {fate} [{len(bench.departures(trial))} of {bench.count}]"
+    return f"{constant}it {fate} [{len(bench.departures(trial))} of {bench.count} leave]"
 
 
 def _point(x: Array) -> str:

@@ -50,7 +50,7 @@ def barrier(bench: Bench) -> PaperFigure:
     curves = {c: -np.log(-u) / c for c in (0.5, 1, 2)}
     ax.plot([-3, 0, 0], [0, 0, 11], color=INK, linewidth=1, dashes=(4, 2), label="indicator")
     for i, (c, values) in enumerate(curves.items()):
-        ax.plot(u, values, label=f"$c = {c}$", **style(i) | {"linestyle": "-"})
+        ax.plot(u, values, label=f"$c = {c}$", color=style(i)["color"])
     ax.set(xlim=(-3, 1), ylim=(-5, 10), xlabel="$u$", ylabel=r"$-\log(-u)\,/\,c$")
     _legend.place(ax)
     text = (
@@ -70,7 +70,7 @@ def coordinates(bench: Bench) -> PaperFigure:
             _early_curve(ax, bench, trial, data[f"x{i + 1}"], i, f"$x_{i + 1}$")
             ax.axhline(x_star, color=GREY, linewidth=0.6, zorder=1, label="$x^*$")
 
-    subject = "The coordinates of AGM2's iterate x_k, and those of the minimizer."
+    subject = "The coordinates of AGM2's iterate xₖ, and those of the minimizer."
     return _six_panels(bench, "5.1", subject, "coordinates of $x_k$", panel)
 
 
@@ -88,8 +88,8 @@ def constraint(bench: Bench) -> PaperFigure:
         ax.update_datalim([(0, max(limits.y1, 0) + limits.height / 3), (0, data["s"][-1])])
 
     subject = (
-        "The constraint g at AGM2's iterate x_k, and the slack under which Φ is taken there: "
-        "1/A_k, or as printed 1/A_{k−1}."
+        "The constraint g at AGM2's iterate xₖ, and the slack under which Φ is taken there: "
+        "1/Aₖ, or as printed 1/Aₖ₋₁."
     )
     return _six_panels(bench, "5.2", subject, "constraint and slack", panel)
 
@@ -98,7 +98,7 @@ def constants(bench: Bench) -> PaperFigure:
     """Draw Figure 5.3."""
     figure = Figure(figsize=(9.6, 6.8), layout="constrained")
     grid = figure.subplots(2, 2, sharex=True, sharey="row")
-    trials = []
+    trials: list[Trial] = []
     for row, setting in zip(grid, (BALL, SIMPLEX), strict=True):
         for ax, form in zip(row, (PRINTED, CORRECTED), strict=True):
             named = {f"$C = {k * setting.C}$": agm2(setting, form, k) for k in FACTORS}
@@ -119,7 +119,7 @@ def race(bench: Bench) -> PaperFigure:
     """Draw Figure 5.4."""
     figure = Figure(figsize=(9.6, 3.8), layout="constrained")
     grid = figure.subplots(1, 2, sharex=True, sharey=True, squeeze=False)
-    trials = []
+    trials: list[Trial] = []
     for ax, form in zip(grid[0], (PRINTED, OWN), strict=True):
         named = {"AGM2": agm2(UNIT_BALL, form), "GM": Trial(UNIT_BALL, "GM", form)}
         _gaps(ax, bench, named, _title(UNIT_BALL, form), curve)
@@ -192,7 +192,7 @@ def _six_panels(bench: Bench, number: str, subject: str, ylabel: str, panel: Pan
 def _early_curve(ax: Axes, bench: Bench, trial: Trial, y: Array, index: int, label: str) -> None:
     left = bench.shown(trial).left
     look: dict[str, Any] = style(index) | marker(index) | {"markersize": 3, "linewidth": 1.1}
-    curve(ax, np.arange(len(y)), y, stopped=left == len(y), label=label, **look)
+    curve(ax, np.arange(len(y), dtype=float), y, stopped=left == len(y), label=label, **look)
 
 
 def _gaps(

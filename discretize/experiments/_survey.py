@@ -25,7 +25,7 @@ class Survey(Table):
     def __init__(self, bench: Bench) -> None:
         self.caption = (
             f"Starts that leave the barrier within {SURVEY_STEPS} steps, "
-            f"on the problem {bench.problem.name}"
+            f"on the problem {bench.problem.name} (step 0 is the start)"
         )
         self.rows = []
         for trial in _TRIALS:

@@ -68,7 +68,7 @@ class Trial(NamedTuple):
         C, eta = float(self.C), float(self.setting.eta)
         if self.form == PRINTED:
             return printed.AGM2(C=C, eta=eta), None
-        return AGM2(eta=eta), C * np.arange(steps + 1) ** 2
+        return AGM2(eta=eta), C * np.arange(steps + 1, dtype=float) ** 2
 
 
 _CHOOSING = {"AGM2": AGM2(), "GM": GM()}
