@@ -1,5 +1,6 @@
 """A progress bar that appears only once a run has proved long."""
 
+import math
 import sys
 import time
 from typing import Any
@@ -12,27 +13,27 @@ class Progress:
 
     def __init__(self, description: str, enabled: bool = True) -> None:
         self._description = description
-        self._due = time.monotonic() + _DELAY if enabled else float("inf")
+        self._began = time.monotonic()
+        self._due = self._began + _DELAY if enabled else math.inf
         self._bar: Any = None
 
     def update(self, fraction: float) -> None:
-        """Report the fraction of the work that is done."""
-        if self._bar is None:
-            if time.monotonic() < self._due:
-                return
-            from tqdm import tqdm
+        """Report the fraction of the work that is done. It is a forecast, and may fall."""
+        now = time.monotonic()
+        if now < self._due:
+            return
+        from tqdm import tqdm
 
-            live = sys.stderr.isatty() or "ipykernel" in sys.modules
-            self._bar = tqdm(
-                desc=self._description,
-                total=1.0,
-                initial=min(fraction, 1.0),
-                bar_format="{l_bar}{bar}| {remaining} left",
-                mininterval=0.3 if live else 15.0,
-                miniters=0,
-                leave=False,
-            )
-        self._bar.update(max(min(fraction, 1.0) - self._bar.n, 0.0))
+        live = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._due = now + (0.3 if live else 15.0)
+        done = min(max(fraction, 1e-9), 1.0)
+        left = tqdm.format_interval((now - self._began) * (1 - done) / done) + " left"
+        if self._bar is None:
+            style = {"bar_format": "{l_bar}{bar}| {unit}", "leave": False}
+            self._bar = tqdm(desc=self._description, total=1.0, initial=done, unit=left, **style)
+        else:
+            self._bar.n, self._bar.unit = done, left
+            self._bar.refresh()
 
     def __enter__(self) -> "Progress":
         return self
