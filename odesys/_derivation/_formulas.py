@@ -13,13 +13,15 @@ from .._exact import exact
 if TYPE_CHECKING:
     from .._problems import Problem
 
-LARGEST = 100  # variables and constraints up to which matrices are written out
+_LARGEST, _MOST_ENTRIES = 100, 600  # up to which the matrices of a QP are written out
 
 
-def has_formulas(problem: "Problem") -> bool:
-    """Tell whether `formulas` can write the problem."""
-    small = problem._matrices is not None and problem.n + problem.m <= LARGEST
-    return problem._formulas is not None or small
+def has_formulas(problem: "Problem", most_entries: int = _MOST_ENTRIES) -> bool:
+    """Tell whether the problem has formulas, or matrices small enough to write out."""
+    qp = problem._matrices
+    if qp is None or problem.n + problem.m > _LARGEST:
+        return problem._formulas is not None
+    return (qp.P != 0).sum() + (qp.G != 0).sum() <= most_entries
 
 
 def formulas(
@@ -48,8 +50,8 @@ def require_formulas(problem: "Problem") -> None:
     reason = (
         "is given by callables, which sympy cannot differentiate; give it as formulas"
         if problem._matrices is None
-        else f"has over {LARGEST} variables and constraints, too many to write out; take a "
-        "smaller one"
+        else f"has over {_LARGEST} variables and constraints or {_MOST_ENTRIES} matrix entries, "
+        "too many to write out; take a smaller one"
     )
     raise NotAvailableError(f"The problem {reason}, or see derive_abstract() for any f.")
 
@@ -67,4 +69,4 @@ def rational(expr: Any) -> sp.Expr:
 
 
 def _linear(row: Any, x: Sequence[sp.Expr]) -> sp.Expr:
-    return sp.Add(*[exact(row[j]) * x[j] for j in np.flatnonzero(row)])
+    return sp.Add(*[exact(row[j]) * x[j] for j in np.flatnonzero(row).tolist()])

@@ -16,8 +16,8 @@ _PROBES = 40
 
 def objections(sampler: Sampler, mu: Any) -> dict[str, str]:
     """Give the assumptions that fail, each with the evidence."""
-    subject, found = sampler.subject, {}
-    problem = subject.problem
+    subject, problem = sampler.subject, sampler.subject.problem
+    found: dict[str, str] = {}
     if problem is None:
         return found
     points = sampler.positions(_PROBES)

@@ -17,7 +17,7 @@ from ._assumptions import exact_optimum, objections
 from ._candidate import read_candidate
 from ._certificate import find_certificate
 from ._facts import facts
-from ._monomials import collected
+from ._monomials import collected, reduced
 from ._names import Names
 from ._refutation import SAMPLES, find_rise, trial_objectives
 from ._sampling import Sampler
@@ -132,7 +132,7 @@ class _Check:
         except NotAvailableError as error:
             if self.opaque is None:
                 raise
-            reason = error if has_formulas(problem) else "It is given by callables."
+            reason = error if has_formulas(problem) else "It has no formulas."
             self.notes.append(f"This problem cannot be searched in high precision. {reason}")
             return None
 
@@ -158,6 +158,8 @@ class _Check:
             return rational(expr).xreplace(known)
 
         derivative = written(at._derivative(rational(energy)))
+        if isinstance(self.subject, Own):
+            derivative = reduced(derivative)
         usable = [
             replace(fact, expression=written(fact.expression))
             for fact in (facts(at, self.mu) if self.subject.problem else ())
@@ -216,7 +218,8 @@ class _Check:
         return replace(self._report("refuted", scope, summary), counterexample=found)
 
     def _report(self, verdict: str, scope: str, summary: str) -> LyapunovCheck:
-        at, energy = (self.opaque if self._names_f else self.concrete) or self.opaque
+        setting: Any = (self.opaque if self._names_f else self.concrete) or self.opaque
+        at, energy = setting
         notes = [*self.notes, *dict.fromkeys(self._objections.values())]
         shown = self._shown(energy, at._derivative(energy))
         return LyapunovCheck(

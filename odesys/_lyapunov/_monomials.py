@@ -55,6 +55,15 @@ def collected(expr: sp.Expr, t: sp.Symbol) -> sp.Expr:
     return min(shorter, expr, key=sp.count_ops)
 
 
+def reduced(expr: sp.Expr) -> sp.Expr:
+    """Cancel denominators, such as the determinant of a mass matrix, if that shortens `expr`."""
+    if sp.count_ops(expr) > 1000 or not any(
+        p.exp.is_negative and p.base.is_Add for p in expr.atoms(sp.Pow)
+    ):
+        return expr
+    return min(tidy(expr), expr, key=sp.count_ops)
+
+
 def _expand(expr: sp.Expr, t: sp.Symbol) -> Polynomial:
     if expr.free_symbols <= {t}:
         return {sp.S.One: expr}

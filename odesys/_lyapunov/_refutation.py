@@ -37,19 +37,30 @@ def find_rise(
     table = np.column_stack([sampler.times, *doubtful.values()])
 
     @np.errstate(all="ignore")
-    def score(when: Array, offsets: Array) -> Array:
+    def score(when: Any, offsets: Array) -> Array:
         """Give dE/dt beside the size of its terms; −inf at a state that is not admissible."""
         values = program.rows(table[when], np.hstack(list(sampler.states(offsets).values())))
         walls, parts = values[:, 1 : 1 + len(margins)], values[:, 1 + len(margins) :]
         ratio = parts.sum(axis=1) / (np.abs(parts).sum(axis=1) + 1e-300)
         return np.where(np.isfinite(values).all(axis=1) & (walls > 0).all(axis=1), ratio, -np.inf)
 
+    relative = np.array([symbol in floats.values() for symbol in doubtful], dtype=bool)
+
+    @np.errstate(all="ignore")
+    def doubt(row: Array, y: Array) -> float:
+        """Bound the change in dE/dt that errors in the doubtful numbers could cause."""
+        shifts = np.diag(np.append(0.0, _DOUBT * (np.abs(row[1:]) + ~relative)))
+        parts = program.rows(row + np.array([shifts, -shifts]), y)[..., 1 + len(margins) :]
+        changes = np.abs(parts.sum(axis=2) - parts[0, 0].sum())
+        # One side may be outside the domain.
+        return np.fmax(*changes).sum() + 1e-12 * np.abs(parts[0, 0]).sum()
+
     for when, offsets in _suspects(score, sampler):
         blocks = {name: block[0] for name, block in sampler.states(offsets[None]).items()}
-        values = [*table[when], *np.concatenate(list(blocks.values()))]
-        point = dict(zip([at.t, *doubtful, *state], values, strict=True))
-        admissible = all(_precisely(margin, point) > 0 for margin in margins)
-        if admissible and (rise := _confirmed(derivative, point, doubtful, set(floats.values()))):
+        y = np.concatenate(list(blocks.values()))
+        point = dict(zip([at.t, *doubtful, *state], [*table[when], *y], strict=True))
+        rise = _precisely(derivative, point)
+        if rise > doubt(table[when], y) and all(_precisely(d, point) > 0 for d in margins):
             return float(table[when, 0]), blocks, rise
     return None
 
@@ -80,21 +91,6 @@ def _suspects(score: Any, sampler: Sampler) -> Iterator[tuple[int, Array]]:
 def _precisely(expr: sp.Expr, point: Mapping[sp.Symbol, float]) -> float:
     value = expr.xreplace({s: sp.Float(float(x), _DIGITS) for s, x in point.items()}).evalf(_DIGITS)
     return float(value) if value.is_real else np.nan
-
-
-def _confirmed(
-    derivative: sp.Expr, point: dict[sp.Symbol, float], doubtful: Any, relative: set[sp.Symbol]
-) -> float | None:
-    """Give the derivative if it exceeds all that errors in the doubtful numbers could cause."""
-    rise = _precisely(derivative, point)
-    doubt = 1e-12 * sum(abs(_precisely(term, point)) for term in sp.Add.make_args(derivative))
-    for symbol in doubtful:
-        error = _DOUBT * (abs(point[symbol]) + (symbol not in relative))
-        moved = [
-            _precisely(derivative, {**point, symbol: point[symbol] + e}) for e in (error, -error)
-        ]
-        doubt += np.fmax(*np.abs(np.subtract(moved, rise)))  # one side may be outside the domain
-    return rise if rise > doubt else None
 
 
 def trial_objectives(sampler: Sampler, mu: Any) -> Iterator[sp.Expr]:

@@ -62,7 +62,8 @@ class Sampler:
 
     def estimates(self, wanted: set[sp.Symbol]) -> dict[sp.Symbol, Array]:
         """Give each of the wanted symbols that is only computed its value at each time."""
-        subject, values = self.subject, {}
+        subject = self.subject
+        values: dict[sp.Symbol, Any] = {}
         if any(symbol.name.startswith(("x_star", "dual_star")) for symbol in wanted):
             if not self.has_optimum:
                 raise self.optimum

@@ -39,7 +39,9 @@ class Checked(SymbolicState):
     def _begin(self) -> None:
         constants = {name: rational(value) for name, value in self._flow._constants.items()}
         vars(self).update(constants)
-        self._n, self._loads, self._slacks = len(self._flow.variables), [], []
+        self._n = len(self._flow.variables)
+        self._loads: list[Any] = []
+        self._slacks: list[tuple[Any, Any]] = []
 
     def _require_problem(self) -> None:
         if self._flow.problem is None:
@@ -80,6 +82,8 @@ class Checked(SymbolicState):
 
     @property
     def energy(self) -> sp.Expr:
+        if "energy" not in self._flow.energies:
+            raise NotAvailableError(f"{self._flow.label} has no formula for an energy.")
         return self._flow.energies["energy"](self)
 
     def pressure(self, margins: Any) -> Any:

@@ -30,6 +30,7 @@ class Subject:
         The built-in candidates by name, each a function of a state.
     """
 
+    problem: Any  # None for an own flow that was given none
     _rows: Any = slice(None)
 
     def __init__(self, flow: Flow) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -92,7 +93,7 @@ class Equations:
         """Write the equations in the user's own functions."""
         jet = self.jet
 
-        def shown(expr: sp.Expr | None) -> sp.Expr | None:
+        def shown(expr: sp.Expr | None) -> Any:
             return None if expr is None else jet.restore(self.substitute(expr))
 
         given = [equation(shown(residual)) for residual in self.residuals]

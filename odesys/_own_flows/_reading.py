@@ -29,7 +29,7 @@ def read_coordinates(coordinates: Any, formulas: Sequence[Any]) -> Jet:
         found = {q.name: q for q in _functions(formulas)}
         time = time_symbol(given)
         given = [found.get(name) or curves([name], time)[0] for name in given]
-    times = {q.args if isinstance(q, AppliedUndef) else () for q in given}
+    times: set[Any] = {q.args if isinstance(q, AppliedUndef) else () for q in given}
     if len(times) != 1 or len(args := times.pop()) != 1 or not args[0].is_Symbol:
         raise InputError(
             "The coordinates must be functions of one and the same symbol, such as "

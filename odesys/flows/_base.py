@@ -28,7 +28,7 @@ from ._state import NumericState, State
 if TYPE_CHECKING:
     from .._results import Result
 
-_TRACED = 24  # variables and constraints up to which a QP is worth writing out as a program
+_TRACED = 150  # matrix entries up to which a QP is worth writing out as a program
 _DENSE = 300  # variables up to which eigenvalues cost next to nothing
 _ARRAYS = {"v": "velocity"}  # blocks that a result calls by another name
 
@@ -206,12 +206,13 @@ class NamedFlow(Flow):
 
     @cached_property
     def _traced(self) -> tuple[Program, Array] | None:
-        problem = self.problem
-        small = problem._matrices is not None and problem.n + problem.m <= _TRACED
         try:
-            return _symbolic.trace(self) if small or problem._formulas is not None else None
+            return _symbolic.trace(self) if self._is_worth_tracing() else None
         except NotAvailableError:  # the geometry has no formulas
             return None
+
+    def _is_worth_tracing(self) -> bool:
+        return has_formulas(self.problem, _TRACED)
 
     def _start(self, x0: Any, v0: Any = None) -> tuple[Array, Array | None]:
         x, v = super()._start(x0, v0)
@@ -282,5 +283,7 @@ def is_strongly_convex(flow: Any, mu: float, x: Array) -> bool:
     if not np.isfinite(excess).all():
         return True
     accuracy = 1e-10 if has_formulas(flow.problem) else 1e-6  # a Hessian may come from differences
-    rounding = accuracy * mu * np.abs(inverse).max() + 1e-13 * np.abs(excess).max()
+    rounding = accuracy * mu * np.abs(inverse).max() + 1e-14 * (
+        mu + np.abs(hessian @ inverse).max() + np.abs(excess).max()
+    )
     return bool(np.linalg.eigvalsh(excess + excess.T)[0] / 2 >= -rounding)

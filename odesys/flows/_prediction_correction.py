@@ -57,6 +57,10 @@ class PredictionCorrection(NamedFlow):
     def _check_constraints(self) -> None:
         """The barrier serves every constraint."""
 
+    def _is_worth_tracing(self) -> bool:
+        # The program spells out an elimination, whose length grows like n³.
+        return self.problem.n <= 16 and super()._is_worth_tracing()
+
     def _check_span(self, start: float, end: float) -> None:
         self.schedule._check(start, max(end, np.nextafter(start, np.inf) + 1e-9))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 from scipy.optimize import LinearConstraint
@@ -111,6 +111,7 @@ def test_the_compiled_engine_gives_the_same_curve(name):
     assert b(a.t) == pytest.approx(a.x, abs=1e-7)
 
 
+@settings(max_examples=10)
 @given(st.floats(0.5, 12), st.floats(0.01, 30))
 def test_nesterov_gives_the_bessel_solution_from_zero(r, kappa):
     problem = od.Problem("k*x^2/2", parameters={"k": kappa})

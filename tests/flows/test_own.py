@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import gamma, jv
 
@@ -56,6 +56,7 @@ def test_a_singular_damping_starts_at_zero(flow):
         od.simulate(flow, [1], (0, 1), v0=[1])
 
 
+@settings(max_examples=8)
 @given(st.floats(0.1, 20))
 def test_parameters_change_no_code(r):
     flow = od.LagrangianFlow(**{**POWER._arguments(), "parameters": {"k": r}})

@@ -28,6 +28,9 @@ SOUND = {
     "krichene": flows.AcceleratedMirror(FREE, od.Orthant(), 3),
     "heavy ball": flows.HeavyBall(FREE, np.pi / 4),
     "strongly convex": flows.StronglyConvex(FREE, 0.5, od.Box(0, 2)),
+    "relatively convex": flows.StronglyConvex(
+        od.Problem("x*log(x) + y*log(y) + x"), 1, od.Simplex()
+    ),
     "high resolution": flows.HighResolution(FREE, 0.5, 0.1),
     "hessian damping": flows.HessianDamping(SOFT),
     "hessian damping, b(t)": flows.HessianDamping(SOFT, 3, 0.5, "1 + 0.5/t"),
@@ -51,7 +54,7 @@ def assert_proved(check):
 def slope(flow, check):
     """Measure dE/dt at a counterexample, by simulating from it."""
     found = check.counterexample
-    v = found.state["v"] if "v" in found.state else None
+    v = found.state.get("v")
     if "w" in found.state:
         v = flow.schedule.rate(found.t) * (found.state["w"] - found.x)
     times = found.t + 1e-4 * np.arange(3)
@@ -138,6 +141,7 @@ def test_own_flows():
     assert check.counterexample.derivative == pytest.approx(slope(DAMPED, check), rel=1e-4)
     assert_proved(check_lyapunov(DAMPED, "exp(t)*(q^2 + (q + q')^2)"))
     assert_proved(check_lyapunov(od.ODEFlow("x' = -x^3 - x*exp(x)", energy="x^2")))
+    assert_proved(check_lyapunov(od.LagrangianFlow("q'^2 + p'^2/2 + q'*p'*cos(q - p) + cos(p)")))
     flow = od.LagrangianFlow("t^3*(q'^2/2 - cosh(q))", problem=od.Problem("cosh(q)"))
     assert_proved(check_lyapunov(flow, "t^2*(f - f_star) + 2*(q - q_star + t*q'/2)^2"))
 
