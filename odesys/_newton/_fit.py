@@ -17,8 +17,7 @@ def fit_multipliers(gradient: Array, J: Any, g: Array, reach: Array, equal: Any)
     if not (g.size and np.isfinite(gradient.sum() + g.sum() + entries(J).sum())):
         return lam
     row = abs(J) @ reach + TINY
-    system = NewtonSystem(np.empty(0, dtype=int), np.empty(0))
-    system.units = np.concatenate([reach, 1 / row])
+    system = NewtonSystem.plain(np.concatenate([reach, 1 / row]))
     flat = 0 * (J[:0].T @ J[:0])
     J = dense(J) if sum(J.shape) < 100 else J
     resistance = g**2 * ~equal + 1e-14 * row**2

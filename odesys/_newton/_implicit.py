@@ -131,9 +131,7 @@ class _Step:
         M, a, n = self.tau * self.geometry.mirror_jacobian(v), self.a, v.size
         if sparse.issparse(M):
             # The mirror map acts on each coordinate alone, so the system is symmetric in dx.
-            if self.system is None:
-                self.system = NewtonSystem(np.empty(0, dtype=int), np.empty(0))
-                self.system.units = np.ones(n + e.size)
+            self.system = self.system or NewtonSystem.plain(np.ones(n + e.size))
             slopes = np.maximum(M.diagonal(), 1e-40)
             if not sparse.issparse(J) and not prefers_dense(H, J):
                 J = sparse.csr_array(J)
@@ -182,7 +180,9 @@ class _Step:
             anchor=np.pad(self.x, (0, extra)),
             quadratic=False,
         ).within(domain)
-        outcome = solve(task, task.anchor, Goal(1e-13, 1e-8, 0), Budget(300))
+        # The energy multiplies the error in Φ by A.
+        goal = Goal(1e-12 * min(weight, 0.1), 1e-8, 0)
+        outcome = solve(task, task.anchor, goal, Budget(300))
         self.gradients += outcome.model.gradients
         z, lam = outcome.x, outcome.multipliers
         if not (outcome.status == Status.SOLVED and is_tight(problem, lifted, at(z), lam, 1e-7)):
@@ -197,8 +197,7 @@ class _Step:
         # The walls of the domain push back with the part of w₊ that the mirror map removes.
         walls = np.where(np.arange(lam.size) >= lifted.m, lam, 0.0) @ task.jacobian(z)
         v = geometry.gradient(z[:n]) + walls[:n] / weight + (self.w - w)
-        margin = self.cs - self.c * problem.constraints(at(z)[:n])
-        return ImplicitStep(at(z)[:n], v, np.where(margin > 1e3, 1 / margin, lam[:m]), 0)
+        return ImplicitStep(at(z)[:n], v, lam[:m], 0)
 
 
 def _curvature(geometry: Geometry, z: Array) -> Any:

@@ -71,6 +71,13 @@ class NewtonSystem:
         self._pivoting = 0
         self.error = 0.0  # the backward error of the last solution
 
+    @classmethod
+    def plain(cls, units: Array) -> "NewtonSystem":
+        """Make a system in which no row is eliminated."""
+        system = cls(np.empty(0, dtype=int), np.empty(0))
+        system.units = units
+        return system
+
     def factor(self, H: Any, J: Any, rho: Array, R: Array) -> None:
         """Factor the matrix. H and J are assembled again only if they are new objects."""
         bounds = self._columns.size

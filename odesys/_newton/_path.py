@@ -11,7 +11,7 @@ from .._errors import ConvergenceError, InfeasibleError, UnboundedError
 from ._descend import Budget, Goal
 from ._explain import explain
 from ._kinks import is_tight, lift
-from ._linear import EPS, dense
+from ._linear import EPS, NewtonSystem, dense
 from ._model import Model
 from ._solve import Status, solve
 from ._task import Task
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .._geometries import Geometry
     from .._problems import Problem
 
-_BATCHED = 150  # variables and rows together, up to which many points are solved at once
+_BATCHED = 120  # variables and rows together, up to which many points are solved at once
 _WALL = 1e-24  # λs on the walls of the domain, which stands for 0
 
 
@@ -49,19 +49,18 @@ class _Path:
         self.rows, self.equal, self.soft = model.origin, model.equal, model.floor
         self.size, self.known = self.lifted.n + self.rows.size, np.zeros(c.size, dtype=bool)
         self.x = np.zeros((c.size, self.lifted.n))
-        self.lam = np.ones((c.size, self.rows.size * (self.size <= _BATCHED)))
+        self.lam = np.ones((c.size, self.rows.size))
+        self.system = NewtonSystem.plain(np.ones(self.size))
 
     def fill(self) -> None:
         """Solve every point, halving the gaps between known ones where interpolation fails."""
-        if self.size > _BATCHED or self.c.size < 3:
-            for i in range(self.c.size):
-                self.solve(i)
+        if not self.c.size:
             return
         for i in {0, self.c.size - 1, *np.flatnonzero(np.diff(np.log10(self.c) // 2))}:
             self.solve(i)
         for stride in (64, 8, 1):
             while (pending := stride * np.flatnonzero(~self.known[::stride])).size:
-                for batch in np.array_split(pending, 1 + pending.size * self.size**2 // 2**22):
+                for batch in np.array_split(pending, min(pending.size, 1 + pending.size * self.size**2 // 2**22)):
                     self.correct(batch)
                 failed = pending[~self.known[pending]]
                 for gap in np.split(failed, np.flatnonzero(np.diff(failed) > stride) + 1):
@@ -84,9 +83,8 @@ class _Path:
         if not (tight and outcome.status == Status.SOLVED):
             raise ConvergenceError(f"{where} {explain(problem, outcome)}")
         self.x[i], self.known[i] = outcome.x, True
-        if self.size <= _BATCHED:
-            slack = np.maximum(-task.constraints(outcome.x)[self.rows], 1e-12)
-            self.lam[i] = np.maximum(outcome.multipliers[self.rows], _WALL / slack)
+        slack = np.maximum(-task.constraints(outcome.x)[self.rows], 1e-12)
+        self.lam[i] = np.maximum(outcome.multipliers[self.rows], _WALL / slack)
 
     def correct(self, batch: np.ndarray) -> None:
         """Interpolate these points between the known ones, and take Newton steps on them all."""
@@ -102,13 +100,8 @@ class _Path:
         x, lam = between(self.x), np.exp(between(np.log(self.lam)))
         s = floor / lam
         for _ in range(25):
-            g, gradient, J, H = self._derivatives(x, lam)
-            # The multiplier of an equality is found afresh at each step.
-            r, e = (
-                gradient + np.einsum("bk,bkn->bn", lam * sided, J),
-                g - shift + sided * floor / lam,
-            )
-            dx, dlam = _solve_all(H, J, sided * s / lam + 1e-100, r, e)
+            R, e = sided * s / lam + 1e-100, sided * floor / lam - shift
+            dx, dlam = self._directions(x, lam * sided, R, e)
             ds, dlam = sided * (floor / lam - s - s * dlam / lam), sided * dlam
             shrink = np.max(-np.hstack([ds / s, dlam / lam]), axis=1, initial=0.0)
             alpha = np.minimum(1.0, 0.999 / np.abs(shrink))[:, None]
@@ -123,13 +116,22 @@ class _Path:
             if not batch.size:
                 return
 
-    def _derivatives(self, x: Array, lam: Array) -> tuple[Array, Array, Array, Array]:
+    def _directions(self, x: Array, lam: Array, R: Array, e: Array) -> tuple[Array, Array]:
+        """Solve each point's Newton system; the multipliers of equalities are found afresh."""
         task, weights = self.task, np.zeros((len(x), self.task.floor.size))
         weights[:, self.rows] = lam
-        g = np.array([task.constraints(point) for point in x])
-        J = np.array([dense(task.jacobian(point)) for point in x])
-        H = np.array([dense(task.hessian(*pair)) for pair in zip(x, weights, strict=True)])
-        return g[:, self.rows], np.array([task.gradient(point) for point in x]), J[:, self.rows], H
+        e = e + np.array([task.constraints(point) for point in x])[:, self.rows]
+        r = np.array([task.gradient(point) for point in x])
+        blocks = ((task.hessian(*pair), task.jacobian(pair[0])) for pair in zip(x, weights, strict=True))
+        if self.size <= _BATCHED:
+            H, J = (np.array([*map(dense, part)]) for part in zip(*blocks, strict=True))
+            return _solve_all(H, J[:, self.rows], R, r + np.einsum("bk,bkn->bn", weights, J), e)
+        steps = []
+        for i, (H, J) in enumerate(blocks):
+            rho = 64 * EPS * np.abs(H.diagonal()) + 1e-100
+            self.system.factor(H, J[self.rows], rho, R[i])
+            steps.append(self.system.solve(r[i] + weights[i] @ J, e[i]))
+        return np.array([dx for dx, _ in steps]), np.array([dlam for _, dlam in steps])
 
 
 def _solve_all(H: Array, J: Array, R: Array, r: Array, e: Array) -> tuple[Array, Array]:

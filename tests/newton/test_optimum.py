@@ -55,7 +55,9 @@ def test_matrices_and_callables_agree():
         od.Problem.from_qp(P, q, G, [0]),
         od.Problem.from_qp(scipy.sparse.csc_array(P), q, scipy.sparse.csc_array(G), [0]),
         od.Problem.from_callables(fun, jac, [LinearConstraint(G, ub=0)]),
-        od.Problem.from_callables(fun, jac, [NonlinearConstraint(G.dot, -np.inf, 0, lambda x: G)], n=2),
+        od.Problem.from_callables(
+            fun, jac, [NonlinearConstraint(G.dot, -np.inf, 0, lambda x: G)], n=2
+        ),
     ):
         np.testing.assert_allclose(find_optimum(problem).x, 0.75, atol=1e-14)
 
