@@ -29,6 +29,14 @@ COMMANDS = {
         [("file", {"metavar": "FILE", "help": "an experiment in TOML"})],
     ),
     "examples": Command("._examples", "write out the example experiments"),
+    "paper": Command(
+        "._paper",
+        "redraw the paper's figures, as printed and corrected",
+        [
+            ("--seed", {"type": int, "default": 0, "help": "of the random starts (default 0)"}),
+            ("--starts", {"type": int, "default": 100, "help": "how many to try (default 100)"}),
+        ],
+    ),
 }
 
 _EPILOG = """\
