@@ -103,14 +103,14 @@ def compare(solution: Solution, *runs: Run | Iterable[Run]) -> Comparison:
     """
     if not isinstance(solution, Solution):
         raise InputError("compare takes the solution from simulate first, and then the runs.")
-    listed = [run for item in runs for run in (item if _is_list(item) else [item])]
+    listed = [run for item in runs for run in _as_list(item)]
     if not listed:
         raise InputError("compare needs at least one run after the solution.")
     return Comparison(solution, tuple(listed), tuple(_deviation(solution, run) for run in listed))
 
 
-def _is_list(item: Any) -> bool:
-    return isinstance(item, Iterable) and not isinstance(item, str)
+def _as_list(item: Any) -> list[Any]:
+    return list(item) if isinstance(item, Iterable) and not isinstance(item, str) else [item]
 
 
 def _deviation(solution: Solution, run: Any) -> Deviation:

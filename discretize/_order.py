@@ -79,8 +79,8 @@ def convergence_order(
     x0 : array_like, shape (n,)
     t_span : (float, float)
     step_sizes : array_like, shape (j,), optional
-        At least two. By default the span is cut into 1,000, 2,000 and 4,000 steps, or a
-        tenth as many if the scheme claims an order above 2.
+        At least two. By default the span is cut into 2,000, 4,000 and 8,000 steps, or into
+        50, 100 and 200 if the scheme claims an order above 2.
     v0 : array_like, shape (n,), optional
     engine : {"auto", "numpy", "numba"}
         For the scheme's runs.
@@ -112,7 +112,7 @@ def convergence_order(
 def _step_sizes(given: ArrayLike | None, span: tuple[float, float], scheme: Scheme) -> Array:
     length = span[1] - span[0]
     if given is None:
-        return length / np.array([1, 2, 4]) / (100 if (scheme.order or 1) > 2 else 1000)
+        return length / np.array([1, 2, 4]) / (50 if (scheme.order or 1) > 2 else 2000)
     sizes = as_vector(given, "step_sizes")
     if sizes.size < 2 or np.unique(sizes).size < sizes.size:
         raise InputError("step_sizes must hold two or more steps, all different.")

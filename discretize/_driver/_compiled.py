@@ -217,7 +217,7 @@ def compiled_steps(stepper: Stepper) -> Iterator[Callable[[State, Rows, int], St
         def steps(state: State, rows: Rows, last: int) -> State:
             oracle = CompiledOracle(model, *constants, python.scales, python.counts)
             table = given.table(rows.steps, last) if given else np.empty((0, 3))
-            plain = State(*map(np.array, state[:4]), *map(float, state[4:]))
+            plain = State._make([*map(np.array, state[:4]), *map(float, state[4:])])
             # The last state comes back in an array: Ctrl-C breaks numba's boxing of a tuple.
             end = np.empty(4 * model.n + 4)
             rows.steps = loop(oracle, plain, rows.steps, last, table, rows.stride, rows.table, end)

@@ -23,4 +23,4 @@ def residual(oracle: Oracle, first: State, s: State) -> float:
         pointwise = max(pointwise, np.abs(g / margins).max())
         gap += np.log(np.maximum(margins, 1)).sum()
     averaged = np.divide(max(np.abs(s.z - first.z).max(), gap, s.certificate), s.A - first.A)
-    return float(max(violation, np.fmin(pointwise, averaged)))
+    return float(max(violation, np.nanmin([pointwise, averaged, np.inf])))

@@ -35,7 +35,7 @@ class TimedStepper(Stepper):
         self._began = plan.span[0]
         state = as_vector(scheme.start(flow, self._began, x, v), "The initial state")
         self.first = Moment(state, np.zeros_like(state))
-        if np.shape(self._observe(self._began, state).get("x")) != (1, x.size):
+        if np.shape(self._observe(self._began, state).get("x", ())) != (1, x.size):
             raise InputError(f'observe must give "x", of shape (k, {x.size}).')
         self._geometry: Any = getattr(flow, "geometry", None)
         self._domain = self._geometry and _bounded(self._geometry.domain(x.size))

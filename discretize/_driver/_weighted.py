@@ -90,7 +90,7 @@ class WeightedStepper(Stepper):
             self.oracle.measure_scales(state.y, self.plan.tol)
 
     def row(self, state: State) -> Array:
-        head = [0.0, state.certificate, *self.oracle.counts.tolist(), state.A]
+        head = np.array([0.0, state.certificate, *self.oracle.counts.tolist(), state.A])
         return np.concatenate([head, state.x, state.w, state.y][: 3 + self.with_y])
 
     def arrays(self, t: Array, rows: Array) -> dict[str, Array]:

@@ -18,8 +18,8 @@ _TRIALS = 200
 _GROWTH = 2.0
 # C' is _WALL · _SHARE times the divergence that z has travelled, which stands for
 # V_h(x*, x0). Only a bounce may use more than 1/_WALL of it.
-_SHARE = 0.1
-_WALL = 1000.0
+_SHARE = 0.3
+_WALL = 300.0
 
 
 def step(oracle: "Oracle", s: State, a: float, A: float) -> State:
@@ -55,9 +55,10 @@ def bounce(oracle: "Oracle", s: State, outside: State, allowance: float) -> Stat
     for _ in range(_TRIALS):
         a = (low + high) / 2
         new = step(oracle, s, a, s.A + a)
-        # A push that just stops the margins from falling has about half of this as its ε.
+        # ε is half of this if the push just stops the margins from falling, and all of it if
+        # the bounce is elastic.
         approach = np.sum(margins / oracle.margins(new.x, new.A) - 1)
-        limit = min(max(allowance, 0.9 * approach), _WALL * allowance)
+        limit = min(max(allowance / 100, 0.9 * approach), _WALL * allowance)
         if new.certificate <= limit:
             best, low = new, a
         else:

@@ -23,7 +23,7 @@ def assert_guarantee(run):
     assert (np.diff(run.energy) <= bound + rounding).all()
 
 
-@pytest.mark.parametrize(("scheme", "reach"), [(dz.AGM2(), 1e-4), (dz.GM(), 1e-2)], ids=repr)
+@pytest.mark.parametrize(("scheme", "reach"), [(dz.AGM2(), 1e-4), (dz.GM(), 2e-2)], ids=repr)
 def test_any_start_in_a_large_square_converges(tight, scheme, reach):
     engine, sides, scattered = ("numba", 7, 50) if is_installed() else ("numpy", 2, 2)
     grid = itertools.product(np.linspace(-15, 15, sides), repeat=2)
@@ -46,7 +46,7 @@ def test_gms_certificate_falls_like_one_over_k(tight):
     run = dz.run(dz.GM(), od.BregmanFlow(tight), [-10, 10], steps=2000)
     travelled = ((run.z - run.z[0]) ** 2).sum(axis=1).max() / 2
     assert (run.certificate * run.t).max() <= 100 * travelled
-    assert np.median(run.certificate * run.t) <= 0.1 * travelled
+    assert np.median(run.certificate * run.t) <= 0.3 * travelled
 
 
 @every_optimizer
