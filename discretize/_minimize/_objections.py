@@ -6,10 +6,12 @@ import numpy as np
 
 from odesys._arrays import Array, listing
 from odesys._geometries import Geometry
+from odesys._newton._linear import dense
 from odesys._newton._solve import Outcome, Status
 from odesys._problems import Problem
 
 _SCALES = (1e-4, 1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0)
+_EIGENVECTORS = 150  # variables, up to which they are cheap
 _COORDINATES = 12  # that are probed one by one
 
 
@@ -32,8 +34,8 @@ def objection(
             if wrong:
                 return Status.DERIVATIVE, wrong
         finding = probe.nonconvexity(visited)
-        if not finding and outcome.status == Status.SOLVED and not outcome.model.task.quadratic:
-            finding = probe.better_point(tol)
+        if not finding and outcome.status == Status.SOLVED:
+            finding = probe.saddle(tol) if outcome.model.task.quadratic else probe.better_point(tol)
     if not finding:
         return None
     verdict = {
@@ -119,6 +121,24 @@ class _Probe:
                     f"The Lagrangian at ({place}) is below its tangent at x, so the problem is "
                     "not convex or a derivative is wrong."
                 )
+        return None
+
+    def saddle(self, tol: float) -> str | None:
+        """Follow a negative curvature that is slight enough to pass for rounding in the data."""
+        problem, task, x = self.problem, self.outcome.model.task, self.outcome.x
+        P = problem.hessian(x)
+        diagonal, direction = P.diagonal(), np.zeros(x.size)
+        if diagonal.min() < 0:
+            direction[diagonal.argmin()] = 1.0
+        elif x.size <= _EIGENVECTORS:
+            scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+            values, vectors = np.linalg.eigh(scale[:, None] * dense(P) * scale)
+            direction = scale * vectors[:, 0] * (values[0] < -1e-12 * values[-1])
+        room, rates = np.maximum(-task.constraints(x), 0.0), task.jacobian(x) @ direction
+        length = max(np.min((room / r)[r > 0], initial=1e19) for r in (rates, -rates))
+        assert self.outcome.residuals is not None
+        if -(length**2) * (direction @ (P @ direction)) / 2 > tol * self.outcome.residuals.scale:
+            return "The objective is not convex: it curves down along a feasible direction."
         return None
 
     def _values(self, x: Array) -> Array:

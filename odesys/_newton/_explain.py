@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import listing
+from ._kinks import lift
 from ._solve import Outcome, Status
 
 if TYPE_CHECKING:
@@ -24,15 +25,16 @@ def explain(problem: Problem, outcome: Outcome) -> str:
     if status == Status.INFEASIBLE:
         assert certificate is not None
         weights = certificate * outcome.model.rows.lengths
-        rows = np.flatnonzero(weights > 1e-7 * weights.max())
-        names = dict.fromkeys(row_name(problem, row) for row in rows)
+        rows = np.flatnonzero(weights > 1e-7 * weights.max()).tolist()
+        kinks = range(problem.m, lift(problem).m)
+        names = dict.fromkeys(row_name(problem, row) for row in rows if row not in kinks)
         return (
             "The problem is infeasible: no point satisfies these together: "
             f"{listing(list(names), 6)}. Relax or remove one of them."
         )
     if status == Status.UNBOUNDED:
         assert certificate is not None
-        moving = np.flatnonzero(np.abs(certificate[: problem.n]) > 1e-9)
+        moving = np.flatnonzero(np.abs(certificate[: problem.n]) > 1e-9).tolist()
         moves = [f"{problem.variables[j]} → {'+' if certificate[j] > 0 else '−'}∞" for j in moving]
         return (
             "The problem is unbounded, or its infimum is not attained: the objective keeps falling "

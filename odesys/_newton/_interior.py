@@ -109,7 +109,7 @@ def first_point(model: Model, x: Array) -> Point:
     reach = model.unit if quadratic else model.unit + np.abs(point.x)
     row = model.row_units(point.J, reach)
     if quadratic:
-        far = max(np.max(point.g / row, initial=1.0), np.max(np.abs(point.x) / reach))
+        far = float(max(np.max(point.g / row, initial=1.0), np.max(np.abs(point.x) / reach)))
         s = np.maximum(-point.g, far * row)
     else:
         far = 1.0
@@ -126,6 +126,7 @@ def iterate(model: Model, point: Point, caution: float) -> Iterator[Point]:
     The next μ is at least `caution` times the last.
     """
     z, brake = point.x, 0.0
+    new: Point | None
     sided = not model.equal.all()
     mu = excess(model, point.s, point.lam) if sided else 1e-6 * variation(point, model.unit)
     while True:

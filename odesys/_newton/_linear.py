@@ -51,7 +51,7 @@ def prefers_dense(hessian: Any, rows: Any) -> bool:
     """Say whether the system with these blocks is small or full enough for LAPACK."""
     size = sum(rows.shape)
     filled = np.count_nonzero(entries(hessian)) + 2 * np.count_nonzero(entries(rows))
-    return size <= _SMALL or filled > 0.25 * size**2
+    return bool(size <= _SMALL or filled > 0.25 * size**2)
 
 
 class NewtonSystem:
@@ -67,6 +67,8 @@ class NewtonSystem:
         self.units = np.empty(0)
         self._blocks: tuple[Any, Any] = (None, None)
         self._order: Any = None
+        self._base: Any = None
+        self._matrix: Any = None
         self._ordered_for = 0
         self._pivoting = 0
         self.error = 0.0  # the backward error of the last solution

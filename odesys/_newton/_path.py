@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .._problems import Problem
 
 _BATCHED = 120  # variables and rows together, up to which many points are solved at once
-_WALL = 1e-24  # λs on the walls of the domain, which stands for 0
+_SLACK = 1e-24  # stands for the multiplier 0, whose logarithm cannot be interpolated
 
 
 def central_path(problem: Problem, geometry: Geometry, c: Array, cs: Array) -> Array:
@@ -60,7 +60,9 @@ class _Path:
             self.solve(i)
         for stride in (64, 8, 1):
             while (pending := stride * np.flatnonzero(~self.known[::stride])).size:
-                for batch in np.array_split(pending, min(pending.size, 1 + pending.size * self.size**2 // 2**22)):
+                for batch in np.array_split(
+                    pending, min(pending.size, 1 + pending.size * self.size**2 // 2**22)
+                ):
                     self.correct(batch)
                 failed = pending[~self.known[pending]]
                 for gap in np.split(failed, np.flatnonzero(np.diff(failed) > stride) + 1):
@@ -83,46 +85,49 @@ class _Path:
         if not (tight and outcome.status == Status.SOLVED):
             raise ConvergenceError(f"{where} {explain(problem, outcome)}")
         self.x[i], self.known[i] = outcome.x, True
-        slack = np.maximum(-task.constraints(outcome.x)[self.rows], 1e-12)
-        self.lam[i] = np.maximum(outcome.multipliers[self.rows], _WALL / slack)
+        self.lam[i] = np.maximum(outcome.multipliers[self.rows], _SLACK)
 
     def correct(self, batch: np.ndarray) -> None:
-        """Interpolate these points between the known ones, and take Newton steps on them all."""
-        known, sided = np.flatnonzero(self.known), ~self.equal
-        clock = np.log(self.c) + 1e-9 * np.arange(self.c.size)
+        """Interpolate these points between the known ones, and take Newton steps on them all.
 
-        def between(values: Array) -> Array:
-            columns = [np.interp(clock[batch], clock[known], column) for column in values[known].T]
-            return np.reshape(columns, (-1, batch.size)).T
-
-        c = self.c[batch, None]
-        floor, shift = np.maximum(self.soft / c, _WALL), self.soft * self.cs[batch, None] / c
-        x, lam = between(self.x), np.exp(between(np.log(self.lam)))
-        s = floor / lam
-        for _ in range(25):
-            R, e = sided * s / lam + 1e-100, sided * floor / lam - shift
-            dx, dlam = self._directions(x, lam * sided, R, e)
-            ds, dlam = sided * (floor / lam - s - s * dlam / lam), sided * dlam
-            shrink = np.max(-np.hstack([ds / s, dlam / lam]), axis=1, initial=0.0)
-            alpha = np.minimum(1.0, 0.999 / np.abs(shrink))[:, None]
+        A wall of the domain is an equality while it pushes or is crossed, and otherwise absent.
+        """
+        soft, c = self.soft > 0, self.c[batch, None]
+        wall, floor, shift = ~soft & ~self.equal, 1 / c, soft * self.cs[batch, None] / c
+        x, lam = self._between(batch, self.x), np.exp(self._between(batch, np.log(self.lam)))
+        s, lam = floor / lam, lam * (soft | wall & (lam > _SLACK**0.5))
+        for _ in range(20):
+            g = np.array([self.task.constraints(point) for point in x])[:, self.rows] - shift
+            held = self.equal | (lam > 0) | (g > 1e-14 * (1 + np.abs(x).max(axis=1, keepdims=True)))
+            R = np.where(soft, s / lam, np.where(held, np.where(wall, 1e-14, 1e-100), 1e100))
+            dx, dlam = self._directions(x, lam, R, np.where(soft, g + floor / lam, g * held))
+            ds, dlam = np.where(soft, (floor - s * dlam) / lam - s, 0.0), dlam * held * ~self.equal
+            rates = np.where(soft, dlam / lam, 0.0)
+            shrink = np.max(-np.minimum(ds / s, rates), axis=1, initial=0.0)
+            alpha = np.minimum(1.0, 0.99 / np.abs(shrink))[:, None]
             x, s, lam = x + alpha * dx, s + alpha * ds, lam + alpha * dlam
-            # The multiplier of a wall matters only in its sign.
-            calm = (np.abs(dlam) <= np.where(self.soft > 0, 1e-4, 0.9) * lam).all(axis=1)
-            done = (np.abs(dx) <= 1e-9 * (1 + np.abs(x))).all(axis=1) & calm & (shrink < 0.999)
-            self.x[batch[done]], self.lam[batch[done]] = x[done], lam[done]
+            calm = ((np.abs(rates) <= 1e-4) & (lam >= 0)).all(axis=1) & (shrink < 0.99)
+            done, lam = calm & (np.abs(dx) <= 1e-9 * (1 + np.abs(x))).all(axis=1), lam.clip(0)
+            self.x[batch[done]], self.lam[batch[done]] = x[done], lam[done].clip(_SLACK)
             self.known[batch[done]] = True
             going = ~done & np.isfinite(dx).all(axis=1)
             batch, x, s, lam, floor, shift = (a[going] for a in (batch, x, s, lam, floor, shift))
             if not batch.size:
                 return
 
+    def _between(self, batch: np.ndarray, values: Array) -> Array:
+        known, clock = self.known, np.log(self.c) + 1e-9 * np.arange(self.c.size)
+        columns = [np.interp(clock[batch], clock[known], column) for column in values[known].T]
+        return np.reshape(columns, (-1, batch.size)).T
+
     def _directions(self, x: Array, lam: Array, R: Array, e: Array) -> tuple[Array, Array]:
         """Solve each point's Newton system; the multipliers of equalities are found afresh."""
         task, weights = self.task, np.zeros((len(x), self.task.floor.size))
         weights[:, self.rows] = lam
-        e = e + np.array([task.constraints(point) for point in x])[:, self.rows]
         r = np.array([task.gradient(point) for point in x])
-        blocks = ((task.hessian(*pair), task.jacobian(pair[0])) for pair in zip(x, weights, strict=True))
+        blocks = (
+            (task.hessian(*pair), task.jacobian(pair[0])) for pair in zip(x, weights, strict=True)
+        )
         if self.size <= _BATCHED:
             H, J = (np.array([*map(dense, part)]) for part in zip(*blocks, strict=True))
             return _solve_all(H, J[:, self.rows], R, r + np.einsum("bk,bkn->bn", weights, J), e)

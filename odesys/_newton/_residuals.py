@@ -90,7 +90,7 @@ def measure(model: Model, point: Point) -> Residuals:
     )
 
 
-def _distant_gain(model: Model, point: Point, unopposed: Array) -> float:
+def _distant_gain(model: Model, point: Point, unopposed: np.ndarray) -> float:
     """Estimate what a slope that no row opposes can gain, however slight it is."""
     j = np.flatnonzero(unopposed & (point.r * np.sign(point.gradient) > 0))
     if not j.size:

@@ -61,9 +61,9 @@ def solve(task: Task, x0: Array | None, goal: Goal, budget: Budget) -> Outcome:
             return _recover(outcome, start, run.last, goal, budget)
         if outcome.status == Status.SOLVED and run.residuals.violation > max(goal.tol, 1e-7):
             # A violation that is small only beside large terms may still be unavoidable.
-            x, farkas = least_violation(model, start)
-            if farkas is not None:
-                return Outcome(Status.INFEASIBLE, model, x, 0 * farkas, certificate=farkas)
+            x, proof = least_violation(model, start)
+            if proof is not None:
+                return Outcome(Status.INFEASIBLE, model, x, nothing, certificate=proof)
         return outcome
 
 
@@ -80,8 +80,22 @@ def _conclude(model: Model, run: Descent, goal: Goal, budget: Budget) -> Outcome
             point, residuals = polish(model, point, goal.rounds)
         if residuals.worst <= goal.tol and (run.settled or is_settled(model, run, goal)):
             status = Status.SOLVED
+            point, residuals = _within_bounds(model, point, residuals, goal.tol)
     multipliers = model.multipliers(with_best_bounds(model, point).lam)
     return Outcome(status, model, point.x, multipliers, residuals, run.ray)
+
+
+def _within_bounds(
+    model: Model, point: Point, residuals: Residuals, tol: float
+) -> tuple[Point, Residuals]:
+    """Remove what is left of the slack on the bounds, unless other rows would suffer."""
+    x = model.clip(point.x)
+    if (x != point.x).any():
+        clipped = model.point(x, point.s, point.lam)
+        after = measure(model, clipped)
+        if after.worst <= tol and after.violation <= max(residuals.violation, tol):
+            return clipped, after
+    return point, residuals
 
 
 def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budget) -> Outcome:

@@ -57,7 +57,9 @@ def test_the_scale_of_f_and_its_constant_do_not_matter(weight, constant):
     result = dz.minimize(problem, [5, 5])
     x = brentq(lambda x: np.exp(x) - 2 * (1 - x), 0, 1, xtol=1e-15)
     assert result.success
-    np.testing.assert_allclose([*result.x, *result.multipliers / weight], [x, 1 - x, np.exp(x)], 1e-8)
+    np.testing.assert_allclose(
+        [*result.x, *result.multipliers / weight], [x, 1 - x, np.exp(x)], 1e-8
+    )
 
 
 @given(st.integers(0, 10**6), st.sampled_from([1, 10, 300]))

@@ -35,7 +35,8 @@ def test_result(tight, paper):
 
 @pytest.mark.parametrize("method", ["agm1", "Agm2", "gm", dz.AGM2(), dz.AGM1(growth=4)], ids=str)
 @pytest.mark.parametrize(
-    ("geometry", "x"), [(None, [0.75, 0.75]), (od.Simplex(), [0.5, 0.5]), (od.Box(0, 0.6), [0.6, 0.6])]
+    ("geometry", "x"),
+    [(None, [0.75, 0.75]), (od.Simplex(), [0.5, 0.5]), (od.Box(0, 0.6), [0.6, 0.6])],
 )
 def test_every_method_meets_a_loose_tolerance(tight, method, geometry, x):
     result = dz.minimize(tight, [-1, 2], method=method, geometry=geometry, tol=1e-2)

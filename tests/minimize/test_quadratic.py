@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sparse
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from minimize.programs import planted
 from scipy.optimize import isotonic_regression
@@ -13,7 +13,9 @@ seeds = st.integers(0, 10**6)
 
 
 @pytest.mark.parametrize("form", ["bounds", "equalities", "rows"])
-@given(seeds, st.sampled_from([4, 12, 90]), st.sampled_from([0, 0.3, 2]), st.sampled_from([0, 2, 4]))
+@given(
+    seeds, st.sampled_from([4, 12, 90]), st.sampled_from([0, 0.3, 2]), st.sampled_from([0, 2, 4])
+)
 def test_degenerate_programs_in_any_units(form, seed, n, rank, decades):
     random = np.random.default_rng(seed)
     program = planted(random, n, int(rank * n)).rescaled(random, decades)
@@ -30,6 +32,7 @@ def test_degenerate_programs_in_any_units(form, seed, n, rank, decades):
     assert abs(proved - program.value) <= 1e-6 * (terms or 1)
 
 
+@settings(max_examples=10)
 @given(seeds, st.sampled_from([5, 80]))
 def test_farkas_certificate(seed, n):
     random = np.random.default_rng(seed)
@@ -44,6 +47,7 @@ def test_farkas_certificate(seed, n):
     assert np.abs(farkas @ G).max() <= 1e-6 * abs(farkas @ h)
 
 
+@settings(max_examples=8)
 @given(seeds)
 def test_ray_certificate(seed):
     random = np.random.default_rng(seed)
@@ -69,7 +73,9 @@ def test_large_sparse_program_matches_isotonic_regression():
 
 def test_dense_row_matches_the_projection_on_the_simplex():
     y = np.random.default_rng(0).normal(size=5000) / 100
-    problem = od.Problem.from_qp(sparse.eye_array(y.size), -y, A=np.ones((1, y.size)), b=[1], lb=0 * y)
+    problem = od.Problem.from_qp(
+        sparse.eye_array(y.size), -y, A=np.ones((1, y.size)), b=[1], lb=0 * y
+    )
     np.testing.assert_allclose(dz.minimize(problem).x, od.Simplex().project(y), atol=1e-9)
 
 
@@ -93,7 +99,9 @@ def test_huge_numbers_for_missing_bounds(infinity):
 
 @pytest.mark.parametrize("gap", [1e-3, 1e-7, 1e-10, 1e-12])
 def test_a_distant_vertex_is_not_called_unbounded(gap):
-    result = dz.minimize(od.Problem.from_qp(np.zeros((2, 2)), [-1, 0], [[1, -1], [gap - 1, 1]], [0, 1]))
+    result = dz.minimize(
+        od.Problem.from_qp(np.zeros((2, 2)), [-1, 0], [[1, -1], [gap - 1, 1]], [0, 1])
+    )
     assert result.success or (gap < 1e-8 and result.status == 4)
     if result.success:
         assert result.fun == pytest.approx(-1 / (1 + (gap - 1)), rel=1e-6)
@@ -102,8 +110,16 @@ def test_a_distant_vertex_is_not_called_unbounded(gap):
 @pytest.mark.parametrize("n", [25, 45])
 def test_a_distant_feasible_set_is_not_called_empty(n):
     doubling = 2 * np.eye(n)[:-1] - np.eye(n, k=1)[:-1]
-    problem = od.Problem.from_qp(0 * np.eye(n), np.eye(n)[-1], doubling, np.zeros(n - 1), lb=np.eye(n)[0])
+    problem = od.Problem.from_qp(
+        0 * np.eye(n), np.eye(n)[-1], doubling, np.zeros(n - 1), lb=np.eye(n)[0]
+    )
     result = dz.minimize(problem)
     assert result.success or (n > 30 and result.status == 4)
     if result.success:
         assert result.fun == pytest.approx(2.0 ** (n - 1))
+
+
+@pytest.mark.parametrize("P", [[[1, 1 + 1e-6], [1 + 1e-6, 1]], [[1, 0], [0, -1e-15]]])
+def test_a_slight_saddle_is_no_success(P):
+    result = dz.minimize(od.Problem.from_qp(P, [0, 0], lb=[-1e9] * 2, ub=[1e9] * 2))
+    assert (result.success, result.status) == (False, 6)

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -55,7 +57,7 @@ def follow(problem, geometry, x, weights):
     """Take the steps, checking both of their equations and that the energy falls."""
     best = find_optimum(problem, geometry)
     w, lam, energy = geometry.gradient(x), None, np.inf
-    for A, A_next in zip(weights[:-1], weights[1:], strict=True):
+    for A, A_next in pairwise(weights):
         step = implicit_step(problem, geometry, x, w, A, A_next, A_next, 1.0, lam)
         a, lam, size = A_next - A, step.multipliers, 1 + np.abs(x).max()
         slope = problem.gradient(step.x) + lam @ problem.jacobian(step.x)
