@@ -1,8 +1,8 @@
 """Schemes that discretize the flows of `odesys`, their comparison with a flow, and `minimize`."""
 
-from odesys import Run, __version__
+from odesys import Run
 
-from . import printed
+from . import experiments, printed
 from ._compare import Comparison, Deviation, compare
 from ._driver import Iterate, run
 from ._explorer import Explorer, explore
@@ -44,9 +44,9 @@ __all__ = [
     "Scheme",
     "SemiImplicitEuler",
     "Sweep",
-    "__version__",
     "compare",
     "convergence_order",
+    "experiments",
     "explore",
     "minimize",
     "printed",

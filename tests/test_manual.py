@@ -9,6 +9,9 @@ import nbclient
 import nbformat
 import pytest
 
+import discretize as dz
+import odesys as od
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -34,6 +37,15 @@ def test_links_lead_somewhere(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.S)
     targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "module", [od, od.flows, od.plots, od.catalogue, dz, dz.printed, dz.experiments]
+)
+def test_public_names_are_documented(module):
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in module.__all__ if f"`{name}`" not in page] == []
+    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
