@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .._results import Result
     from ._flow import BregmanFlow
 
-_LEAST_WEIGHT = 1e-12  # stands for A = 0, where the central path has a limit but no definition
+_LEAST_WEIGHT = 1e-9  # stands for A = 0, where Φ is defined only as a limit
 
 
 def energy(flow: "BregmanFlow", result: "Result") -> Array:
@@ -29,9 +29,11 @@ def energy(flow: "BregmanFlow", result: "Result") -> Array:
 
 def paper_energy(flow: "BregmanFlow", result: "Result") -> Array:
     """Compute A (Φ(X) − Φ(x̂*)) + V_h(x̂*, Z)."""
-    centre = result.central_path
+    finite = np.isfinite(result.central_path).all(axis=1)
+    centre = np.where(finite[:, None], result.central_path, result.iterates)
     logs = np.log(flow._margins(centre, result.weight)).sum(axis=1)
-    return _energy(flow, result, centre, flow.problem.objective(centre), logs)
+    values = _energy(flow, result, centre, flow.problem.objective(centre), logs)
+    return np.where(finite, values, np.inf)
 
 
 def _energy(flow: "BregmanFlow", result: "Result", u: Array, value: Any, logs: Any) -> Array:
@@ -93,9 +95,19 @@ def _gap_bound(flow: "BregmanFlow", result: "Result") -> Array:
 def _central_path(flow: "BregmanFlow", result: "Result") -> Array:
     if not flow.problem.m:
         return np.broadcast_to(result.x_star, result.x.shape)
-    weight = np.maximum(result.weight, _LEAST_WEIGHT) if flow._is_moving else np.ones(1)
-    c, cs = (value + np.zeros_like(weight) for value in flow.barrier.parameters(weight))
-    return np.broadcast_to(find_central_path(flow.problem, flow.geometry, c, cs), result.x.shape)
+
+    def solve(weight: Array) -> Array:
+        c, cs = (value + np.zeros_like(weight) for value in flow.barrier.parameters(weight))
+        return find_central_path(flow.problem, flow.geometry, c, cs)
+
+    if not flow._is_moving:
+        return np.broadcast_to(solve(np.ones(1)), result.x.shape)
+    path, earliest = solve(np.maximum(result.weight, _LEAST_WEIGHT)), result.weight < _LEAST_WEIGHT
+    if earliest.any():
+        # As A falls to 0 the path settles, or else recedes like 1/A, as in a linear program.
+        recedes = np.abs(path[0]) > 2 * np.abs(solve(np.array([10 * _LEAST_WEIGHT]))[0]) + 1e3
+        path = np.where(earliest[:, None] & recedes, np.copysign(np.inf, path), path)
+    return path
 
 
 def _velocity(flow: "BregmanFlow", result: "Result") -> Array:

@@ -108,8 +108,8 @@ class Geometry(Value, ABC):
             finite = np.isfinite(self.gradient(x)).all() and np.isfinite(self.value(x))
         if not finite:
             raise InputError(
-                f"{name} is on the edge of the domain of {self!r}, or beyond it, where ∇h is not "
-                "finite; choose a point strictly inside."
+                f"{name} is on the edge of the domain of {self!r}, or beyond it, where h or ∇h "
+                "is not finite; choose a point strictly inside."
             )
 
     def symbolic(self, symbols: Sequence[sp.Expr]) -> sp.Expr:

@@ -6,6 +6,7 @@ from functools import partial
 from importlib.resources import files
 from typing import Any
 
+from .._geometries import Orthant
 from .._problems import Problem
 from ._entry import Entry, entry
 
@@ -48,6 +49,7 @@ def _from_row(row: dict[str, Any], source: str) -> Entry:
     return entry(
         Problem(row["minimize"], row["subject_to"], variables=row["variables"], name=name),
         x0=row["x0"],
+        geometry=Orthant() if name in ("HS64", "HS112") else None,  # defined only for x > 0
         f_star=row["f_star"],
         x_star=row["x_star"],
         description=f"Problem {name[2:]} of Hock and Schittkowski, from its standard start.",

@@ -56,6 +56,7 @@ def energy(
     ax = axes(ax)
     draw_results(ax, curves, names)
     _ignore_blow_up(ax, curves)
+    _frame_energy(ax, curves)
     return finish(ax, clock, "energy $E$", legend)
 
 
@@ -187,6 +188,21 @@ def finish(ax: Axes, horizontal: str, vertical: str, legend: bool) -> Axes:
     if legend:
         _legend.place(ax)
     return ax
+
+
+def _frame_energy(ax: Axes, curves: Sequence[tuple[Result, Array, Array]]) -> None:
+    """Choose the range where the data's own would mislead."""
+    if not ax.get_autoscaley_on():
+        return
+    if any(np.isinf(y[0]) for _, _, y in curves):  # the paper's energy, coming from infinity
+        shown = np.concatenate([y[t >= t[0] + (t[-1] - t[0]) / 10] for _, t, y in curves])
+        shown = np.append(shown[np.isfinite(shown)], curves[0][2][0])
+        ax.set_ylim(shown.min() - np.ptp(shown) / 20, shown.max() + np.ptp(shown) / 20)
+        return
+    low, high = ax.dataLim.intervaly
+    if high - low < 1e-7 * abs(high):  # conserved: integration error must not look like a trend
+        ax.update_datalim([(0, 0.95 * low), (0, 1.05 * high)], updatex=False)
+        ax.autoscale_view(scalex=False)
 
 
 def _series(ax: Axes, result: Result, x: Array, y: Array, **look: Any) -> None:

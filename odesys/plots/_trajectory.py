@@ -171,4 +171,6 @@ def _central_path(plane: Plane) -> Array | None:
         return None
     part = at_rows(result, spread(len(result.t), 160 if plane.n <= 50 else 30))
     centres = optional(part, "central_path")
-    return None if centres is None else plane.project(part.t, centres)
+    if centres is None or not (finite := np.isfinite(centres).all(axis=1)).any():
+        return None
+    return plane.project(part.t[finite], centres[finite])

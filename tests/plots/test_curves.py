@@ -207,3 +207,10 @@ def test_bad_input_is_refused_before_a_figure_is_made(solution, call, message):
 def test_a_missing_quantity_is_named(plot, rotation):
     with pytest.raises(od.NotAvailableError, match="has no"):
         plot(rotation)
+
+
+def test_a_conserved_energy_is_drawn_flat():
+    sol = od.simulate(od.BregmanFlow(od.Problem("3*x", ["x >= 0"])), [2], (0, 5))
+    low, high = plots.energy(sol).get_ylim()
+    assert low < 1.95 and high > 2.05
+    assert plots.energy(sol, paper=True).get_ylim()[1] < 100  # it starts at infinity

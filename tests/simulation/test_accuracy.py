@@ -191,6 +191,16 @@ def test_the_papers_energy_rises_under_the_moving_barrier(paper):
     assert np.diff(sol.energy).max() < 0
 
 
+def test_the_central_path_at_weight_zero(tight):
+    """There it minimizes f + Σ gᵢ, if anything does."""
+    sol = od.simulate(od.BregmanFlow(tight), [2, 2], (0, 2), [0, 2])
+    np.testing.assert_allclose(sol.central_path[0], [1, 2 / 3], atol=1e-6)
+
+    sol = od.simulate(od.BregmanFlow(od.Problem("3*x", ["x >= 0"])), [2], (0, 2), [0, 2])
+    np.testing.assert_allclose(sol.central_path[:, 0], [-np.inf, (1 / 3 - 1) / 4])
+    assert sol.paper_energy[0] == np.inf and np.isfinite(sol.paper_energy[1])
+
+
 def test_a_fixed_barrier_leads_to_its_own_minimizer():
     flow = od.BregmanFlow(od.Problem("x^2/2", ["x >= 1"]), barrier=od.FixedBarrier(2, 0.5))
     sol = od.simulate(flow, [3], (0, 60))
