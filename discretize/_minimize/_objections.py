@@ -125,8 +125,8 @@ class _Probe:
 
     def saddle(self, tol: float) -> str | None:
         """Follow a negative curvature that is slight enough to pass for rounding in the data."""
-        problem, task, x = self.problem, self.outcome.model.task, self.outcome.x
-        P = problem.hessian(x)
+        task, x = self.outcome.model.task, self.outcome.x
+        P = task.hessian(x, self.outcome.multipliers)
         diagonal, direction = P.diagonal(), np.zeros(x.size)
         if diagonal.min() < 0:
             direction[diagonal.argmin()] = 1.0

@@ -62,6 +62,7 @@ def descend(
     run = Descent(start, measure(model, start), start)
     far = _RUNAWAY * (model.unit + np.abs(start.x)) * (1.0 if model.task.quadratic else 1e6)
     records, idle = _progress(model, start), 0
+    patience = 80 if caution else 25  # a second run comes after the search for a certificate
     negligible = 1e-18 * records * model.task.quadratic
     if budget.spent:
         return run
@@ -80,7 +81,7 @@ def descend(
         idle = 0 if gained or (better.any() and not acceptable) else idle + 1
         gone = (np.abs(point.x) > far).any()
         run.settled = run.residuals.strict <= goal.aim and is_settled(model, run, goal)
-        ended = run.settled or idle >= (3 if acceptable else 25) or gone
+        ended = run.settled or idle >= (3 if acceptable else patience) or gone
         if residuals.primal <= goal.tol and (ended or count % 5 == 0):
             run.ray = falling_ray(model, point, heading, residuals.worst < 1e-4)
         if ended or budget.spent or run.ray is not None:

@@ -96,7 +96,7 @@ class _Path:
         wall, floor, shift = ~soft & ~self.equal, 1 / c, soft * self.cs[batch, None] / c
         x, lam = self._between(batch, self.x), np.exp(self._between(batch, np.log(self.lam)))
         s, lam = floor / lam, lam * (soft | wall & (lam > _SLACK**0.5))
-        for _ in range(20):
+        for count in range(20):
             g = np.array([self.task.constraints(point) for point in x])[:, self.rows] - shift
             held = self.equal | (lam > 0) | (g > 1e-14 * (1 + np.abs(x).max(axis=1, keepdims=True)))
             R = np.where(soft, s / lam, np.where(held, np.where(wall, 1e-14, 1e-100), 1e100))
@@ -107,13 +107,28 @@ class _Path:
             alpha = np.minimum(1.0, 0.99 / np.abs(shrink))[:, None]
             x, s, lam = x + alpha * dx, s + alpha * ds, lam + alpha * dlam
             calm = ((np.abs(rates) <= 1e-4) & (lam >= 0)).all(axis=1) & (shrink < 0.99)
-            done, lam = calm & (np.abs(dx) <= 1e-9 * (1 + np.abs(x))).all(axis=1), lam.clip(0)
+            # At a minimum as flat as that of x⁴, rounding keeps the steps from getting shorter.
+            length = np.max(np.abs(dx) / (1 + np.abs(x)), axis=1)
+            short = length <= 1e-9
+            if count >= 8:
+                short |= (length <= 1e-2) & self._is_level(x, dx)
+            done, lam = calm & short, lam.clip(0)
             self.x[batch[done]], self.lam[batch[done]] = x[done], lam[done].clip(_SLACK)
             self.known[batch[done]] = True
             going = ~done & np.isfinite(dx).all(axis=1)
             batch, x, s, lam, floor, shift = (a[going] for a in (batch, x, s, lam, floor, shift))
             if not batch.size:
                 return
+
+    def _is_level(self, x: Array, step: Array) -> np.ndarray:
+        """Say for each point whether its last step left the gradient as it was, to rounding."""
+        task, nothing = self.task, np.zeros(self.task.floor.size)
+        changes = [
+            np.abs(task.gradient(a) - task.gradient(a - b)).max()
+            for a, b in zip(x, step, strict=True)
+        ]
+        sizes = [(abs(task.hessian(a, nothing)) @ (1 + np.abs(a))).max() for a in x]
+        return np.less(changes, 1e-13 * np.array(sizes))
 
     def _between(self, batch: np.ndarray, values: Array) -> Array:
         known, clock = self.known, np.log(self.c) + 1e-9 * np.arange(self.c.size)
