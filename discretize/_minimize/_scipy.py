@@ -37,17 +37,7 @@ def read_call(
     start = as_vector(x0, "x0")
 
     def bound(function: Any) -> Any:
-        def call(x: Any) -> Any:
-            try:
-                return function(x, *args)
-            except Exception as error:
-                # Differences, and the slack of a first-order scheme, reach just past a bound.
-                structure = problem._structure
-                if ((x < structure.lower) | (x > structure.upper)).any():
-                    raise FloatingPointError from error  # which a problem reads as undefined
-                raise
-
-        return call if callable(function) else function
+        return (lambda x: function(x, *args)) if callable(function) else function
 
     def columns(x: Any) -> Any:
         return np.column_stack([hessp(x, p, *args) for p in np.eye(x.size)])

@@ -56,8 +56,13 @@ class CallableModel(Model):
     @property
     def has_hessian(self) -> bool:
         """Whether the user gave any second derivatives."""
-        functions = [block.function for block in self.blocks if isinstance(block, FunctionBlock)]
-        return any(function.has_hessian for function in (self.f, *functions))
+        return any(function.has_hessian for function in self._functions())
+
+    def _functions(self) -> list[UserFunction]:
+        return [self.f, *(b.function for b in self.blocks if isinstance(b, FunctionBlock))]
+
+    def _is_out_of_bounds(self, x: Array) -> bool:
+        return bool(((x < self.structure.lower) | (x > self.structure.upper)).any())
 
     @property
     def blocks(self) -> list[Block]:
@@ -102,6 +107,8 @@ class CallableModel(Model):
             for block in blocks:
                 block.lay_out(points, names)
             self._laid_out = [block for block in blocks if block.size]
+            for function in self._functions():
+                function.is_out_of_bounds = self._is_out_of_bounds
         return self._laid_out
 
     def objective(self, x: Array) -> float:

@@ -36,6 +36,7 @@ class UserFunction:
         self._args: Sequence[Any] = args if isinstance(args, tuple | list) else (args,)
         self._latest: tuple[bytes, Any] | None = None
         self.what, self.size = what, size
+        self.is_out_of_bounds: Callable[[Array], bool] | None = None
         self.has_jacobian, self.has_hessian = not missing, callable(hess)
 
     def value(self, x: Array) -> Array:
@@ -94,15 +95,20 @@ class UserFunction:
             return function(x.copy(), *more)
         except (OverflowError, ZeroDivisionError, FloatingPointError):
             return _UNDEFINED
-        except ValueError as error:
-            # The wordings of the math module, before Python 3.14 and since.
-            if str(error).startswith(("math domain error", "expected a ")):
-                return _UNDEFINED
-            raise
         except IndexError as error:
             raise InputError(
                 f"A function of {self.what} failed on a point with {x.size} entries: {error}."
             ) from error
+        except Exception as error:
+            # The wordings of the math module, before Python 3.14 and since.
+            if isinstance(error, ValueError) and str(error).startswith(
+                ("math domain error", "expected a ")
+            ):
+                return _UNDEFINED
+            # Differences, and the barrier's slack, reach just past a bound.
+            if self.is_out_of_bounds is not None and self.is_out_of_bounds(x):
+                return _UNDEFINED
+            raise
 
     def _real(self, result: Any, role: str) -> Matrix:
         """Copy, since a function may hand back the same buffer every time."""

@@ -151,3 +151,16 @@ def test_the_checker_names_the_wrong_entry():
     assert check.worst["jacobian"].error == pytest.approx(0.5, rel=1e-3)
     assert check.worst["hessian"].error > 0.1
     assert not make(fun, lambda x: jac(x) * np.nan).check_gradients(POINT)
+
+
+def test_a_function_may_raise_outside_the_bounds_but_not_inside():
+    def f(x):
+        if not 0 <= x[0] <= 5:
+            raise RuntimeError("off the table")
+        return x[0] ** 2 + x[0]
+
+    problem = od.Problem.from_callables(f, None, bounds=[(0, 9)])
+    assert np.isnan(problem.objective([-1]))
+    assert problem.gradient([0]) == pytest.approx([1])
+    with pytest.raises(RuntimeError, match="off the table"):
+        problem.objective([6])
