@@ -199,6 +199,8 @@ def _corrected(newton: Linearization, affine: Step, mu: float, pull: Array) -> S
     """Take Mehrotra's corrector, then Gondzio's for as long as they lengthen the step."""
     point, goal = newton.point, newton.model.floor + mu
     product = affine.s * affine.lam * min(1.0, 4 * min(newton.lengths(affine)))
+    # A row below its floor must open, and a large predicted product would close it instead.
+    product *= point.s * point.lam >= newton.model.floor
     step = newton.step(mu, pull, product)
     length = min(newton.lengths(step))
     alpha, now = min(length, 1.0), point.s @ point.lam

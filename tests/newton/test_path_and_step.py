@@ -131,3 +131,10 @@ def test_step_of_an_infeasible_problem():
     problem, x = od.Problem("x^2", ["x >= 2"]), np.zeros(1)
     with pytest.raises(od.ConvergenceError, match="infeasible"):
         implicit_step(problem, od.Box(-1, 1), x, x, 0.0, 10.0, 10.0, 1.0)
+
+
+@pytest.mark.parametrize("b", [0.9, 1.0625])
+def test_a_barrier_that_is_large_beside_the_data(b):
+    problem = od.Problem.from_qp([[1]], [0], [[-1]], [-b])
+    x = central_path(problem, od.Euclidean(), np.ones(1), np.ones(1))
+    assert x[0, 0] == pytest.approx((b - 1 + np.sqrt((b - 1) ** 2 + 4)) / 2)
