@@ -30,12 +30,12 @@ def solve(data, steps, engine):
 
 
 def measure(n, steps, engine, repeats):
-    """Give the least CPU time, the peak of allocated memory and the run."""
+    """Give the least time, the peak of allocated memory and the run."""
     data, seconds = matrices(n), []
     for _ in range(repeats):
-        began = time.process_time()
+        began = time.perf_counter()
         solve(data, steps, engine)
-        seconds.append(time.process_time() - began)
+        seconds.append(time.perf_counter() - began)
     tracemalloc.start()
     run = solve(data, steps, engine)
     peak = tracemalloc.get_traced_memory()[1]

@@ -225,6 +225,10 @@ class Program:
 
     def source(self) -> str:
         """Give ``def program(a0, a1, ..., out)``, which fills `out`."""
+        return self._source
+
+    @cached_property
+    def _source(self) -> str:
         lines, results = self._scalar_lines
         stores = [f"out[{index}] = {code}" for index, code in enumerate(results)]
         return self._definition([*lines, *stores, "return"], "out")

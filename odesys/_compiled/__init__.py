@@ -1,5 +1,6 @@
 """Everything that needs numba. Import its modules only after `require` or `is_installed`."""
 
+from functools import cache
 from importlib.util import find_spec
 
 from .._errors import InputError
@@ -7,6 +8,7 @@ from .._geometries import Ball, Box, Euclidean, Geometry, Orthant, Simplex
 from .._problems import Problem
 
 
+@cache
 def is_installed() -> bool:
     """Tell whether numba is there, without importing it."""
     return find_spec("numba") is not None

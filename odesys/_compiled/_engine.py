@@ -12,8 +12,8 @@ from .._integration._steps import ORDER, Steps
 from .._system import System
 from . import _stepper as stepper
 from ._kernel import program_kernel
-from ._pointers import LANES
-from ._tableau import tableau
+from ._stages import LANES
+from ._tableau import SLOPES, tableau
 
 _BATCH_FLOATS = 2**19
 _BATCH_SECONDS = 0.1  # Ctrl-C and the progress bar act between batches
@@ -29,8 +29,8 @@ class NumbaEngine:
         self._tableau = tableau(settings.method)
         self._kernel = system.native() or program_kernel(system.program, system.constants)  # type: ignore[arg-type]
         self.evaluations = 0
-        # No steps, but it compiles the loop before the run's time is measured.
-        self._batch(*self._prepare(system.start, math.inf), np.empty(0), False, 1)
+        if not stepper.advance.signatures:  # compile it before the run's time is measured
+            self._batch(*self._prepare(system.start, math.inf), np.empty(0), False, 1)
 
     def run(self, request: Request) -> None:
         work, control = self._prepare(request.state, request.targets[-1])
@@ -50,7 +50,7 @@ class NumbaEngine:
 
     def _prepare(self, state: Array, end: float) -> tuple[Array, Array]:
         width = -(-state.size // LANES) * LANES
-        work = _aligned_zeros(stepper.STAGES + self._tableau.total, width)
+        work = _aligned_zeros(stepper.STAGES + SLOPES, width)
         work[stepper.STATE, : state.size] = state
         settings, control = self._settings, np.zeros(stepper.EVALUATIONS + 1)
         control[stepper.STEP] = self._system.first_step(state) or 1e-6 * min(end - state[0], 1.0)

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from .._arrays import Array
 from .._integration._steps import ORDER
 from ._kernel import jit
-from ._pointers import call, combine, floats, offset
-from ._tableau import Tableau
+from ._pointers import call, floats, offset
+from ._stages import combine, error_squares, take_stages
+from ._tableau import SLOPES, Tableau
 
 # Rows of the work array; the stages follow them.
-STATE, TRIAL, ZERO, ERROR, ROUGH_ERROR, STAGES = range(6)
+STATE, TRIAL, ZERO, SCRATCH, STAGES = range(5)
 # Entries of the control array, which carries a run from one batch to the next.
 STEP, ELAPSED, RTOL, ATOL, MAX_STEP, END, EVALUATIONS = range(7)
 
@@ -41,8 +42,7 @@ def advance(
     stages, total = tableau.stages, tableau.total
     weights, rows = floats(tableau.weights.ctypes.data), floats(work.ctypes.data)
     y, trial, zero = rows, offset(rows, TRIAL * width), offset(rows, ZERO * width)
-    fine, rough = offset(rows, ERROR * width), offset(rows, ROUGH_ERROR * width)
-    k = offset(rows, STAGES * width)
+    scratch, k = offset(rows, SCRATCH * width), offset(rows, STAGES * width)
     exponent = -0.5 / (tableau.error_order + 1)  # of the squared error
     steps = polynomials = target = 0
     rejected = False
@@ -54,19 +54,11 @@ def advance(
             return steps, polynomials, True
         lands = y[0] + h >= control[END]
         h = control[END] - y[0] if lands else h
-        for stage in range(1, stages + 1):
-            combine(y, h, offset(weights, stage * total), stage, k, width, trial)
-            call(field, trial, offset(k, stage * width))
+        take_stages(field, y, h, weights, stages, k, width, trial)
         control[EVALUATIONS] += stages
-
-        combine(zero, h, offset(weights, total * total), stages + 1, k, width, fine)
-        combine(zero, h, offset(weights, (total + 1) * total), stages + 1, k, width, rough)
-        fine_sum = rough_sum = 0.0
-        for i in range(size):
-            scale = 1 / (control[ATOL] + control[RTOL] * max(abs(y[i]), abs(trial[i])))
-            fine_sum += (fine[i] * scale) ** 2 + 0.0 * trial[i]  # NaN if the state overflowed
-            rough_sum += (rough[i] * scale) ** 2
-        error = fine_sum * fine_sum / (size * (fine_sum + 0.01 * rough_sum) + 1e-300) + 1e-60
+        estimators = offset(weights, total * SLOPES)
+        fine, rough = error_squares(y, trial, estimators, k, width, control[RTOL], control[ATOL])
+        error = (h * fine) ** 2 / (size * (fine + 0.01 * rough) + 1e-300) + 1e-60
         factor = _SAFETY * error**exponent
         if not error < 1:
             control[STEP] = h * (factor if factor > _LEAST_FACTOR else _LEAST_FACTOR)
@@ -82,15 +74,18 @@ def advance(
             while target < len(targets) and trial[0] >= targets[target]:
                 target += 1
             for stage in range(stages + 1, total):
-                combine(y, h, offset(weights, stage * total), stage, k, width, fine)
-                call(field, fine, offset(k, stage * width))
+                combine(y, h, offset(weights, stage * SLOPES), k, width, scratch)
+                call(field, scratch, offset(k, stage * width))
                 control[EVALUATIONS] += 1
-            for power in range(ORDER):
-                row = offset(weights, (total + 1 + power) * total)
-                combine(zero if power else y, h, row, total if power else 0, k, width, fine)
+            check = 0.0
+            for power in range(1, ORDER):
+                combine(zero, h, offset(estimators, (1 + power) * SLOPES), k, width, scratch)
                 for i in range(size):
-                    coefficients[polynomials, power, i] = fine[i]
-            if not math.isfinite(coefficients[polynomials, 1, size - 1] + fine[size // 2]):
+                    coefficients[polynomials, power, i] = scratch[i]
+            for i in range(size):
+                coefficients[polynomials, 0, i] = y[i]
+                check += scratch[i]
+            if not math.isfinite(check):
                 return steps - 1, polynomials, True
             dense[polynomials] = steps - 1
             polynomials += 1

@@ -9,6 +9,9 @@ import scipy.integrate
 from .._arrays import Array
 from .._integration._steps import ORDER
 
+MOST_STAGES = 12  # of a step, as in DOP853
+SLOPES = 16  # the length of a row: those, the slope at the end, and three for dense output
+
 
 class Tableau(NamedTuple):
     """Weights on the stages, a row for each thing that is combined from them.
@@ -32,14 +35,14 @@ def tableau(name: str) -> Tableau:
     total = method.n_stages + 1 + len(extra)
 
     def padded(*rows: Array) -> Array:
-        return np.array([np.pad(row, (0, total - len(row))) for row in rows])
+        return np.array([np.pad(row, (0, SLOPES - len(row))) for row in rows])
 
     if name == "DOP853":
         errors = padded(method.E5, method.E3)
         dense = _dop853_powers(padded(method.B)[0], method.D, method.n_stages)
     else:
         errors = padded(method.E, np.zeros(0))
-        dense = np.pad(method.P.T, ((0, ORDER - 1 - method.P.shape[1]), (0, 0)))
+        dense = np.pad(padded(*method.P.T), ((0, ORDER - 1 - method.P.shape[1]), (0, 0)))
     weights = np.vstack([padded(*method.A, method.B, *extra), errors, dense])
     return Tableau(
         np.ascontiguousarray(weights), method.n_stages, total, method.error_estimator_order

@@ -102,9 +102,12 @@ class Steps:
         return Interpolant(self.coefficients, ends)
 
     def cut(self, index: int, fraction: float) -> "Steps":
-        """End at θ = `fraction` of the step that polynomial number `index` belongs to."""
-        coefficients = self.coefficients[: index + 1].copy()
+        """End at θ = `fraction` of the step that polynomial number `index` belongs to.
+
+        The result takes over this batch's memory.
+        """
+        coefficients = self.coefficients[: index + 1]
         coefficients[-1] *= fraction ** np.arange(ORDER)[:, None]
-        states = self.states[: self.dense[index] + 2].copy()
+        states = self.states[: self.dense[index] + 2]
         states[-1] = coefficients[-1].sum(axis=0)
         return Steps(states, self.dense[: index + 1], coefficients)

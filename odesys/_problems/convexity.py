@@ -39,8 +39,8 @@ def quadratic_findings(model: Model) -> dict[int, str]:
 
 
 @np.errstate(all="ignore")
-def local_findings(model: Model, points: Array | None) -> dict[int, str]:
-    """Find the other rows that lie above a chord near or between `points`."""
+def local_findings(model: Model, points: Array | None, near: bool = True) -> dict[int, str]:
+    """Find the other rows that lie above a chord between `points`, or also `near` each."""
     rows = np.array(model.curved(), dtype=int)
     if rows.size == 0:
         return {}
@@ -48,7 +48,7 @@ def local_findings(model: Model, points: Array | None) -> dict[int, str]:
         points = probe_points(model.structure.lower, model.structure.upper, 16)
     points = points[np.isfinite(points).all(axis=1)]
     findings: dict[int, str] = {}
-    for a, b in _chords(model, rows, points):
+    for a, b in _chords(model, rows, points, near):
         for row in rows[_above_chord(model, rows, a, b)].tolist():
             place = listing([f"{coordinate:.4g}" for coordinate in (a + b) / 2], 6)
             findings.setdefault(row, f"{_subject(model, row)} is not convex near x = ({place}).")
@@ -112,10 +112,12 @@ def _gradients(model: Model, rows: Indices, x: Array) -> Matrix:
     return np.concatenate([model.gradient(x)[None], jacobian])[rows]
 
 
-def _chords(model: Model, rows: Indices, points: Array) -> Iterator[tuple[Array, Array]]:
+def _chords(
+    model: Model, rows: Indices, points: Array, near: bool
+) -> Iterator[tuple[Array, Array]]:
     """Join successive points and, in few variables, follow each negative curvature."""
     yield from pairwise(points)
-    if points.shape[1] > _CURVATURE_SIZE:
+    if not near or points.shape[1] > _CURVATURE_SIZE:
         return
     for x in points:
         reach = np.maximum(abs(x), 1e-2)

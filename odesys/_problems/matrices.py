@@ -61,7 +61,8 @@ class MatrixModel(Model):
     @quiet
     def objective(self, x: Array) -> float:
         qp = self.matrices
-        return float(x @ (0.5 * (qp.P @ x) + qp.q)) + qp.constant
+        # Not a BLAS dot: on long vectors it wakes threads that then spin between calls.
+        return float((x * (0.5 * (qp.P @ x) + qp.q)).sum()) + qp.constant
 
     @quiet
     def constraints(self, x: Array) -> Array:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .._newton import Optimum
 
 _FLOAT = np.dtype(float)
+_THOROUGH_CHECKS = 8
 
 
 class Problem:
@@ -288,6 +289,7 @@ class Problem:
         self._optima: dict[Any, Optimum] = {}
         self._everywhere: dict[int, str] | None = None
         self._warned: set[int] = set()
+        self._checks = 0
         self._x_star = None if x_star is None else frozen(self._start(x_star, "x_star"))
         return self
 
@@ -324,16 +326,17 @@ class Problem:
             return raw.astype(float, copy=False)
         return self._start(raw, "x")
 
-    def _findings(self, points: Any) -> dict[int, str]:
+    def _findings(self, points: Any, near: bool = True) -> dict[int, str]:
         if self._everywhere is None:
             self._everywhere = convexity.quadratic_findings(self._model)
         if points is not None:
             points = np.atleast_2d(self._points(points, many=True))
-        return {**self._everywhere, **convexity.local_findings(self._model, points)}
+        return {**self._everywhere, **convexity.local_findings(self._model, points, near)}
 
     def _warn_if_nonconvex(self, points: Any) -> None:
         """Warn of each function found not to be convex, once."""
-        for row, finding in self._findings(points).items():
+        self._checks += 1  # the search near each point can cost as much as a short run
+        for row, finding in self._findings(points, self._checks <= _THOROUGH_CHECKS).items():
             if row not in self._warned:
                 warn(f"{finding} The guarantees do not hold.", NonconvexWarning)
                 self._warned.add(row)
