@@ -12,11 +12,13 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import peers
 from peers import Case
+from sparse_scaling import matrices as sparse_qp
 
 import odesys as od
 
@@ -91,30 +93,47 @@ def loosest(solve, reference):
     return best
 
 
-def least_time(run):
-    times = []
-    while len(times) < 2 or sum(times) < 1.0:
-        began = time.perf_counter()
-        run()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def least_times(runs):
+    """Time the runs in turn, so that a busy spell of the machine touches them all."""
+    least = [np.inf] * len(runs)
+    for _ in range(4):
+        for index, run in enumerate(runs):
+            until = time.perf_counter() + 0.3
+            while (began := time.perf_counter()) < until:
+                run()
+                least[index] = min(least[index], time.perf_counter() - began)
+    return least
 
 
-def speed(contenders=tuple(CONTENDERS)):
+def speed():
     print(f"Warm time to an error of {TARGET:g}; the reference is heyoka in extended precision")
     for case in CASES:
         reference = peers.prepare_heyoka(case, np.longdouble)(1e-19)()
+        found = [loosest(prepare(case), reference) for prepare in CONTENDERS.values()]
+        times = least_times([run for run, _, _ in found])
         print(f"  {case.name}")
-        ours = None
-        for name in contenders:
-            run, error, level = loosest(CONTENDERS[name](case), reference)
-            seconds = least_time(run)
-            ours = ours or seconds
+        for name, seconds, (_, error, level) in zip(CONTENDERS, times, found, strict=True):
             print(
-                f"    {name:13} {1e3 * seconds:9.2f} ms  {seconds / ours:7.2f} x  "
+                f"    {name:13} {1e3 * seconds:9.2f} ms  {seconds / times[0]:7.2f} x  "
                 f"error {error:.1e} at tolerance {10 ** (-level / 3):.0e}",
                 flush=True,
             )
+
+
+def matrices():
+    print("Problems from matrices, to t = 3 at the default tolerances")
+    rng = np.random.default_rng(0)
+    root, G = rng.normal(size=(2, 100, 100)) / 10
+    dense = root @ root.T + np.eye(100), rng.normal(size=100), G, np.full(100, 0.2)
+    for name, data in [("dense, n = m = 100", dense), ("sparse, 10,000", sparse_qp(10_000))]:
+        flow, x0 = od.BregmanFlow(od.Problem.from_qp(*data)), np.zeros(data[1].size)
+        runs = [
+            partial(od.simulate, flow, x0, (0, 3), [3], engine=engine, progress=False)
+            for engine in ("numba", "scipy")
+        ]
+        difference = np.abs(runs[0]().x - runs[1]().x).max()
+        fast, slow = least_times(runs)
+        print(f"  {name}: numba {fast:.3f} s, scipy {slow:.3f} s, X differs by {difference:.0e}")
 
 
 def in_new_process(code, **environment):
@@ -134,10 +153,10 @@ def compiling():
     print("The first short run with engine='numba', the import of numba included")
     run = "od.simulate({}, [2, -2.5], (1, 2), engine='numba')"
     other = "od.BregmanFlow(od.Problem('exp(x) + x^2 + y^4', ['x^2 + y <= 2']))"
-    matrices = "od.BregmanFlow(od.Problem.from_qp(np.eye(2), [0, -3], [[-1, 1]], [0]))"
+    qp = "od.BregmanFlow(od.Problem.from_qp(np.eye(2), [0, -3], [[-1, 1]], [0]))"
     trials = [
         [("empty caches", "flow"), ("a later process", "flow"), ("another problem", other)],
-        [("matrices, empty caches", matrices), ("matrices, a later process", matrices)],
+        [("matrices, empty caches", qp), ("matrices, a later process", qp)],
     ]
     for sequence in trials:
         with tempfile.TemporaryDirectory() as folder:
@@ -160,7 +179,9 @@ def sweep():
     subprocess.run([sys.executable, HERE / "sweep_scaling.py"], check=True)
 
 
-PARTS = {part.__name__: part for part in (accuracy, compiling, memory, speed, sparse, sweep)}
+PARTS = {
+    part.__name__: part for part in (accuracy, compiling, memory, speed, matrices, sparse, sweep)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:
