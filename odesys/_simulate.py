@@ -74,7 +74,7 @@ def simulate(
         The longest step in the integrator's own variable, which is t for every flow but
         `BregmanFlow`.
     max_steps : int, optional
-        Give up soon after so many steps.
+        Give up after so many steps.
     max_seconds : float, default 1800
         Give up as soon as the run is forecast to take longer.
     progress : bool, default True

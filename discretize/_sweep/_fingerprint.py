@@ -24,7 +24,8 @@ from odesys._problems import Problem
 from odesys._value import Value
 
 _OURS = ("odesys", "discretize")
-_CACHES = ("_latest", "_optima", "_everywhere", "_warned")  # what a Problem fills as it is used
+# What a Problem fills as it is used.
+_CACHES = ("_latest", "_optima", "_everywhere", "_warned", "_checks")
 _CLASS_DETAILS = (
     *("__dict__", "__weakref__", "__doc__", "__annotations__", "__firstlineno__"),
     *("__slotnames__", "__dataclass_fields__", "_abc_impl"),

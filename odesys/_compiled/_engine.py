@@ -63,7 +63,6 @@ class NumbaEngine:
         self, work: Array, control: Array, targets: Array, all_dense: bool, count: int
     ) -> tuple[Steps, bool]:
         size = self._system.start.size
-        count = min(count, self._settings.max_steps or count)
         room = min(count if all_dense else len(targets), max(_BATCH_FLOATS // size // 4, 1))
         states, dense = np.empty((count + 1, size)), np.empty(room, dtype=np.intp)
         coefficients = np.empty((room, ORDER, size))

@@ -112,6 +112,8 @@ class Integration:
 
     def _take(self, steps: Steps) -> bool:
         """Record a batch up to the end or the first event, and tell whether to stop."""
+        if self._settings.max_steps is not None:
+            steps = steps.head(self._settings.max_steps - self.budget.steps)
         finished = steps.states[-1, 0] >= self._end
         if finished:
             if steps.states[-1, 0] > self._end:

@@ -101,6 +101,11 @@ class Steps:
         ends = np.maximum.accumulate(self.states[self.dense + 1, 0])
         return Interpolant(self.coefficients, ends)
 
+    def head(self, count: int) -> "Steps":
+        """Keep the first `count` steps."""
+        kept = self.dense.searchsorted(count)
+        return Steps(self.states[: count + 1], self.dense[:kept], self.coefficients[:kept])
+
     def cut(self, index: int, fraction: float) -> "Steps":
         """End at θ = `fraction` of the step that polynomial number `index` belongs to.
 

@@ -137,6 +137,12 @@ def test_a_hopeless_run_says_how_far_it_can_get(tight, engine, monkeypatch):
     assert caught.value.partial.energy[-1] < caught.value.partial.energy[0]
 
 
+def test_max_steps_is_exact(tight, engine):
+    with pytest.raises(od.BudgetError, match="max_steps") as caught:
+        od.simulate(od.BregmanFlow(tight), [1, 0], (1, 6), max_steps=7, engine=engine)
+    assert caught.value.partial.stats["steps"] == 7
+
+
 def test_a_weight_that_overflows_is_hopeless_too(tight):
     flow = od.BregmanFlow(tight, schedule=od.Exponential(1))
     with pytest.raises(od.BudgetError, match="for ever"):
