@@ -1,6 +1,8 @@
 """Numbers and arrays as users pass them, turned into checked floats."""
 
 import numbers
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -43,12 +45,8 @@ def as_vector(value: Any, name: str, size: int | None = None, *, infinite: bool 
 
 def as_point(value: Any, name: str, variables: Sequence[str]) -> Array:
     """Convert a point given in the order of `variables`, or by their names, to shape (n,)."""
-    # A pandas Series labelled with the variables is read by label, never by position.
-    labelled = hasattr(value, "iloc") and not set(map(str, value.index)).isdisjoint(variables)
-    if labelled or isinstance(value, Mapping):
-        keys = value.index if labelled else value
-        entries = {str(key): value.loc[key] if labelled else value[key] for key in keys}
-        if set(entries) != set(variables):
+    if (entries := by_name(value, name, variables)) is not None:
+        if len(entries) < len(variables):
             given, wanted = listing(list(entries)), listing(variables)
             raise InputError(f"{name} names {given}, but the variables are {wanted}.")
         value = [entries[variable] for variable in variables]
@@ -59,6 +57,35 @@ def as_point(value: Any, name: str, variables: Sequence[str]) -> Array:
             f"one for each of {listing(variables)}, in that order."
         )
     return point
+
+
+def by_name(value: Any, name: str, variables: Sequence[str]) -> dict[str, Any] | None:
+    """Give the entries of a mapping or a pandas object by variable, or None if it names none."""
+    if isinstance(value, Mapping):
+        keys, entries = list(value), list(value.values())
+    elif hasattr(value, "iloc"):
+        # Labels that only resemble the variables are refused below, never read by position.
+        known = {variable.casefold() for variable in variables}
+        for table in (value, value.T):
+            if any(_spelled(label).casefold() in known for label in table.index):
+                keys, entries = list(table.index), list(table.to_numpy())
+                break
+        else:
+            return None
+    else:
+        return None
+    spelling = {_spelled(variable): variable for variable in variables}
+    labels = [spelling.get(_spelled(key), str(key)) for key in keys]
+    if len(set(labels) & set(variables)) < len(labels):
+        raise InputError(
+            f"{name} names {listing(labels)}, but the variables are {listing(variables)}."
+        )
+    return dict(zip(labels, entries, strict=True))
+
+
+def _spelled(label: Any) -> str:
+    """Spell x₁ as x1 and x_{1} as x_1, as formulas do."""
+    return re.sub(r"[{}\s]", "", unicodedata.normalize("NFKC", str(label)))
 
 
 def as_number(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> float:

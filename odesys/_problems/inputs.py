@@ -1,13 +1,13 @@
 """Variables, bounds and matrices as users give them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array, as_array, as_vector, listing
+from .._arrays import Array, as_array, as_vector, by_name, listing
 from .._errors import InfeasibleError, InputError
 from .._text import clean_name
 from .model import Matrix
@@ -35,16 +35,7 @@ def read_bounds(bounds: Any, variables: Sequence[str]) -> tuple[Array, Array]:
         return read_sides(None, None, variables)
     if hasattr(bounds, "lb"):
         return read_sides(bounds.lb, bounds.ub, variables)
-    if hasattr(bounds, "columns"):
-        labelled = set(map(str, bounds.index)) == set(variables)
-        pairs = bounds.to_numpy()
-        bounds = dict(zip(map(str, bounds.index), pairs, strict=True)) if labelled else pairs
-    if isinstance(bounds, Mapping):
-        named = {clean_name(key): pair for key, pair in bounds.items()}
-        if unknown := sorted(set(named) - set(variables)):
-            raise InputError(
-                f"bounds names {listing(unknown)}, but the variables are {listing(variables)}."
-            )
+    if (named := by_name(bounds, "bounds", variables)) is not None:
         bounds = [named.get(name, (None, None)) for name in variables]
     pairs = np.asarray(bounds, dtype=object)
     if pairs.shape not in ((2,), (n, 2)) or any(map(np.ndim, pairs.flat[:2])):
@@ -83,8 +74,8 @@ def empty_between(lower: Array, upper: Array) -> Any:
 
 
 def _side(value: Any, name: str, missing: float, variables: Sequence[str]) -> Array:
-    if hasattr(value, "iloc") and value.ndim == 1 and set(map(str, value.index)) == set(variables):
-        value = value.rename(str).loc[list(variables)]
+    if (named := by_name(value, name, variables)) is not None:
+        value = [np.squeeze(named.get(variable, missing))[()] for variable in variables]
     if not isinstance(value, np.ndarray) or value.dtype == object:
         entries = np.asarray(value, dtype=object)
         value = [missing if entry is None else entry for entry in entries.flat]

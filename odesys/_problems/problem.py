@@ -316,13 +316,14 @@ class Problem:
             raw = np.asarray(x)
         except ValueError:
             raw = np.asarray(None)
-        if raw.dtype.kind not in "fiu" or (hasattr(x, "iloc") and raw.ndim == 1):
-            return self._start(x, "x")
+        is_column = raw.shape[:1] == (raw.size,) and raw.shape[1:] != self._shape
         if hasattr(x, "columns") and self._has_size and set(self.variables) <= set(x.columns):
             raw = np.asarray(x[list(self.variables)])
+        elif raw.dtype.kind not in "fiu" or (hasattr(x, "iloc") and is_column):
+            return self._start(x, "x")
         if not self._has_size:
             self._start(raw[0] if many and raw.ndim == 2 and raw.shape[1] > 1 else raw, "x")
-        if raw.shape[-1:] == self._shape and raw.ndim <= 1 + many:
+        if raw.shape[-1:] == self._shape and raw.ndim <= 1 + many and raw.dtype.kind in "fiu":
             return raw.astype(float, copy=False)
         return self._start(raw, "x")
 

@@ -261,3 +261,21 @@ def test_pickled_and_rebuilt_problems_are_the_same():
         assert repr(copy) == repr(problem)
         assert_array_equal(copy.gradient([1, 2]), problem.gradient([1, 2]))
         assert_array_equal(copy._structure.equalities, [[0, 1]])
+
+
+def test_labels_are_never_read_by_position(paper):
+    pd = pytest.importorskip("pandas")
+    series = pd.Series({"x2": 0, "x1": 2})
+    for point in (series.to_frame(), series.to_frame().T, {"x₂": 0, "x₁": 2}):
+        assert paper.gradient(point).tolist() == [2, -3]
+        assert od.simulate(od.BregmanFlow(paper), point, (0, 0.1)).x[0].tolist() == [2, 0]
+    for labels in (["X2", "X1"], ["x2", "y"], ["x1", "x1"]):
+        with pytest.raises(od.InputError, match="the variables are x1, x2"):
+            paper.gradient(series.set_axis(labels))
+
+    table = pd.DataFrame({"y": [3, 4], "x": [1, 2]})
+    for bounds in (table, table.T):
+        rows = od.Problem("x^2 + y^2", bounds=bounds).labels
+        assert rows == ("x >= 1", "y >= 3", "x <= 2", "y <= 4")
+    qp = od.Problem.from_qp(np.eye(2), [0, 0], lb=pd.Series({"x2": 1}))
+    assert list(qp.labels) == ["x2 >= 1"]
