@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._arrays import as_number, listing
+from .._arrays import Array, as_number, listing
 from .._codegen import check_printable
 from .._errors import InfeasibleError, InputError, OdesysWarning
-from .._text import Comparison, Reader, clean_name, natural_key
+from .._text import Comparison, Reader, clean_name, is_letter, natural_key
 from .._warn import warn
+from .assumptions import signs_to_impose
 from .formulas import Code, FormulaModel
 from .inputs import bound_label, bound_rows, read_bounds, read_variables
 from .kinks import is_smooth
@@ -34,18 +35,22 @@ def read_statement(
     entries = list(_entries(constraints))
     rows = [row for k, entry in enumerate(entries) for row in _read(reader, entry, k + 1)]
     names = _order(reader.names(), listed, values)
-    symbols = [sp.Symbol(name, real=True) for name in names]
-    G, h = bound_rows(*read_bounds(bounds, names))
-    for i, sign, side in zip(G.indices, G.data, h.tolist(), strict=True):
-        formula = int(sign) * symbols[i] - reader.expression(side, "a bound")
-        rows.append(_Row(formula, bound_label(names[i], sign, side)))
-    formulas = [f, *(row.formula for row in rows)]
-    code = Code(names, list(values), formulas)
-    _check_formulas(code, rows)
-    model = FormulaModel(code, np.array(list(values.values())), [row.label for row in rows])
-    check_values(model)
-    _check_assumptions(reader.originals, model, any(entry is sp.true for entry in entries))
-    return model
+    sides = np.array(read_bounds(bounds, names))
+
+    def build() -> FormulaModel:
+        every = [*rows, *_bound_rows(reader, names, sides)]
+        code = Code(names, list(values), [f, *(row.formula for row in every)])
+        _check_formulas(code, every)
+        model = FormulaModel(code, np.array(list(values.values())), [row.label for row in every])
+        check_values(model)
+        return model
+
+    model = build()
+    lost = sum(entry is sp.true for entry in entries)
+    signs = signs_to_impose(reader.originals, model, lost)
+    for name, sign in signs.items():
+        sides[int(sign < 0), names.index(name)] = 0.0
+    return build() if signs else model
 
 
 def read_parameters(parameters: Any) -> dict[str, float]:
@@ -117,6 +122,13 @@ def _rows(comparison: Comparison) -> list[_Row]:
     return [_Row(g, label)]
 
 
+def _bound_rows(reader: Reader, names: Sequence[str], sides: Array) -> Iterator[_Row]:
+    G, h = bound_rows(*sides)
+    for i, sign, side in zip(G.indices, G.data, h.tolist(), strict=True):
+        formula = int(sign) * sp.Symbol(names[i], real=True) - reader.expression(side, "a bound")
+        yield _Row(formula, bound_label(names[i], sign, side))
+
+
 def _order(
     used: set[str], listed: tuple[str, ...] | None, parameters: Mapping[str, float]
 ) -> Sequence[str]:
@@ -133,6 +145,13 @@ def _order(
     if not names:
         raise InputError("The problem has no variables; write it in some, as in 'x^2 + y^2'.")
     for name in [name for name in parameters if name not in used]:
+        for word in found if listed is None else ():
+            rest = word.removeprefix(name)
+            if rest != word and rest[0].isalpha() and is_letter(rest):
+                raise InputError(
+                    f"{word} may be one name or hold the parameter {name}; "
+                    f"write {name}*{rest}, or list {word} in variables."
+                )
         near = difflib.get_close_matches(name, found, 1)
         hint = f" Did you mean {near[0]}, which is now a variable?" if near else ""
         warn(f"No formula uses the parameter {name}.{hint}", OdesysWarning)
@@ -153,32 +172,3 @@ def _check_formulas(code: Code, rows: Sequence[_Row]) -> None:
                 f"The equality {row.label.removesuffix(' (<=)')} is not linear, so the problem "
                 "is not convex; use <= or >=, or eliminate a variable with it."
             )
-
-
-def _check_assumptions(
-    originals: Mapping[str, set[sp.Expr]], model: FormulaModel, lost_constraint: bool
-) -> None:
-    """Say so where the user's symbols assume something that the problem does not impose."""
-    values = model.parameters
-    unbounded = []
-    for name, symbols in originals.items():
-        above = any(symbol.is_nonnegative for symbol in symbols)
-        below = any(symbol.is_nonpositive for symbol in symbols)
-        if name in values:
-            if (above and values[name] < 0) or (below and values[name] > 0):
-                raise InputError(f"The value of {name} has not the sign that its Symbol assumes.")
-        elif any(symbol.is_integer or symbol.is_real is False for symbol in symbols):
-            raise InputError(f"Variables are real numbers; declare {name} with real=True alone.")
-        elif above or below:
-            i, structure = model.variables.index(name), model.structure
-            if (above and structure.lower[i] < 0) or (below and structure.upper[i] > 0):
-                unbounded.append(name)
-    if not unbounded:
-        return
-    advice = (
-        f"A sign is assumed for {listing(sorted(unbounded, key=natural_key))}, but an assumption "
-        "is not a constraint; declare symbols with real=True alone, or give bounds."
-    )
-    if lost_constraint:
-        raise InputError(f"sympy has reduced a constraint to True, and it is lost. {advice}")
-    warn(advice, OdesysWarning)

@@ -127,11 +127,20 @@ def test_an_assumed_sign_is_never_silently_a_constraint_or_lost():
     p = sp.Symbol("p", positive=True)
     with pytest.warns(od.OdesysWarning, match="not a constraint"):
         assert od.Problem((p + 1) ** 2).m == 0
+    q = sp.Symbol("q", negative=True)
+    with pytest.warns(od.OdesysWarning, match="taken to be p >= 0, q <= 0"):
+        problem = od.Problem((p + 1) ** 2 + (q - 1) ** 2, [p >= 0, q <= 0, p <= 5])
+    assert problem.constraints([2, -3]).tolist() == [-3, -2, -3]
     with pytest.raises(od.InputError, match="lost"):
-        od.Problem((p + 1) ** 2, [p >= 0])
+        od.Problem((p + 1) ** 2 + q**2, [p >= 0])
     assert od.Problem((p + 1) ** 2, [p >= 0], bounds=(0, None)).m == 1
     with pytest.raises(od.InputError, match="sign"):
         od.Problem(p * x, parameters={p: -1})
+
+
+def test_a_parameter_run_into_a_variable_is_not_a_new_variable():
+    with pytest.raises(od.InputError, match=r"write λ\*x1"):
+        od.Problem("λx₁² + y²", parameters={"λ": 2})
 
 
 def test_pythons_not_equal_is_not_dropped_silently():
