@@ -12,6 +12,7 @@ from ._arrays import as_number, listing
 from ._codegen import Program
 from ._errors import InputError
 from ._exact import exact
+from ._seams import find_jump
 from ._text import parse_expression
 from ._value import Value
 
@@ -49,6 +50,8 @@ class Schedule(Value):
         self.beta, *rest = [formula.xreplace(dict.fromkeys(symbols, TIME)) for formula in given]
         if not rest and self.beta.diff(TIME).is_positive is False:
             raise InputError(f"beta = {self.beta} must increase with time.")
+        if (switch := find_jump(self.beta, [TIME])) is not None:
+            raise InputError(f"beta jumps where {switch} = 0, so β' ≤ e^α fails; join its pieces.")
         self.alpha = rest[0] if rest else sp.log(self.beta.diff(TIME))
 
     def weight(self, t: ArrayLike) -> Any:

@@ -38,6 +38,10 @@ class System:
         The field as ``program(y, constants)``, which the compiled engine needs.
     uniform : bool
         Whether the clock's rate is 1, so that the last step can land on the end.
+    breaks : ndarray
+        Rising times that no step may cross, because the field may jump or peak there.
+        They need a uniform clock.
+    longest_step : float
     hint : str
         A sentence on the likely cause, for when the integration fails.
     """
@@ -46,6 +50,8 @@ class System:
     constants: Array = np.empty(0)
     restart: Restart | None = None
     uniform = True
+    breaks: Array = np.empty(0)
+    longest_step = np.inf
     hint = ""
 
     def __init__(self, flow: "Flow", origin: Array, start: Array | None = None) -> None:

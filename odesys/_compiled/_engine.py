@@ -55,7 +55,7 @@ class NumbaEngine:
         settings, control = self._settings, np.zeros(stepper.EVALUATIONS + 1)
         control[stepper.STEP] = self._system.first_step(state) or 1e-6 * min(end - state[0], 1.0)
         control[[stepper.RTOL, stepper.ATOL]] = settings.rtol, settings.atol
-        control[stepper.MAX_STEP] = min(settings.max_step, 1e150)
+        control[stepper.MAX_STEP] = min(settings.max_step, self._system.longest_step, 1e150)
         control[stepper.END] = end if self._system.uniform else math.inf
         return work, control
 

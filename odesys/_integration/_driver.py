@@ -10,6 +10,7 @@ from .._errors import AccuracyWarning, InputError, IntegrationError, Interrupted
 from .._progress import Progress
 from .._system import System
 from .._warn import warn
+from ._breaks import Breaks
 from ._budget import Budget
 from ._choice import choose_engine, repays_compiling
 from ._engine import Request, StepFailure
@@ -91,20 +92,22 @@ class Integration:
             self.error = self._failure(error)
 
     def _stretches(self) -> None:
-        """Run the engine from the start, and again after each restart."""
-        system = self._system
+        """Run the engine from the start, and again after each restart and each break."""
+        system, targets = self._system, self.recorder.targets
+        breaks = Breaks(system, self._end)
         self._next: Array | None = self._first
-        if self._first[0] < system.start[0]:
-            done = self._take(Steps.line(self._first, system.start))
-            self._next = None if done else system.start
-        targets = np.append(self.recorder.targets, self._end)
         while self._next is not None:
             state, self._next = self._next, None
-            ahead = targets[min(targets.searchsorted(state[0], "right"), len(targets) - 1) :]
+            self._stop = breaks.next_stop(state[0])
             if state[0] >= self._end:
                 self._take(Steps.line(self.recorder.last, state))
+            elif state[0] < system.start[0] or state[0] >= self._stop:
+                beyond = system.start if state[0] < system.start[0] else breaks.cross(state)
+                self._stop = beyond[0]
+                self._take(Steps.line(state, beyond))
             else:
-                short = bool(self._events)
+                first, last = targets.searchsorted([state[0], self._stop], "right")
+                ahead, short = np.append(targets[first:last], self._stop), bool(self._events)
                 self.engine.run(Request(state, ahead, self._wants_all, short, self._take))
 
     def _wants_all(self) -> bool:
@@ -137,7 +140,9 @@ class Integration:
         if found and self._system.restart:
             self.restarts.append(float(self._system.time(steps.states[-1, 0])))
             self._next = self._system.restart.reset(steps.states[-1].copy())
-        return bool(found)
+        elif steps.states[-1, 0] >= self._stop:
+            self._next = steps.states[-1].copy()
+        return self._next is not None
 
     def _monitor(self, steps: Steps) -> None:
         # Drift persists, so a few states of each batch show it.

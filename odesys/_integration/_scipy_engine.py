@@ -23,10 +23,12 @@ class ScipyEngine:
 
     def __init__(self, system: System, settings: Settings) -> None:
         self._system, self._settings = system, settings
+        self._horizon = np.inf
         self.evaluations = 0
 
     def run(self, request: Request) -> None:
         watch = _Watch(request)
+        self._horizon = request.targets[-1] if self._system.uniform else np.inf
         first, elapsed = self._system.first_step(request.state), 0.0
         explicit = self._settings.method in EXPLICIT_METHODS
         try:
@@ -54,13 +56,15 @@ class ScipyEngine:
                 rtol=settings.rtol,
                 atol=settings.atol,
                 first_step=first and min(first, length),
-                max_step=settings.max_step,
+                max_step=min(settings.max_step, self._system.longest_step),
             )
         if not outcome.success or watch.elapsed >= _FOREVER:
             raise StepFailure(f"{settings.method_name} gave up ({outcome.message.rstrip('.')})")
 
     def _field(self, _: float, y: Array) -> Array:
         self.evaluations += 1
+        if y[0] > self._horizon:  # a Jacobian by differences must not look across a break
+            y = np.append(self._horizon, y[1:])
         return self._system.field(y)
 
 

@@ -11,6 +11,7 @@ from .._derivation._jet import Jet, indexed
 from .._errors import InputError, OdesysError
 from .._flow import Flow
 from .._problems import Problem
+from .._seams import sudden_times
 from .._system import System
 from ._equations import Equations
 from ._reading import read_formula, read_parameters
@@ -18,6 +19,8 @@ from ._series import require_rest, series_start, with_limit
 
 if TYPE_CHECKING:
     from .._results import Result
+
+_FEWEST_STEPS = 200  # where nothing happens, steps grow until they can pass over a narrow bump
 
 
 class OwnFlow(Flow):
@@ -119,8 +122,11 @@ class OwnFlow(Flow):
     def _system(self, span: tuple[float, float], x0: Array, v0: Array | None) -> System:
         origin = np.append(span[0], self.initial_state(span[0], x0, v0))
         system = System(self, origin, series_start(self._field, origin))
+        system.longest_step = (span[1] - span[0]) / _FEWEST_STEPS
         if (equations := self._equations) is not None:
             system.program = equations.program
+            residuals = map(equations.substitute, equations.residuals)
+            system.breaks = sudden_times(residuals, equations.jet.t, span)
             if equations.mass.free_symbols:
                 system.hint = "The mass matrix, of the highest derivatives, may turn singular."
             upright = np.isfinite(system.program(system.start, equations.constants(1.0))).all()

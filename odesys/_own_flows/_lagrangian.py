@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from .._derivation import Derivation
-from .._derivation._jet import terms
+from .._derivation._jet import Jet, terms
+from .._errors import InputError
 from .._problems import Problem
+from .._seams import find_jump
 from ._base import OwnFlow
 from ._equations import Equations
 from ._reading import read_coordinates
@@ -48,7 +50,8 @@ class LagrangianFlow(OwnFlow):
     Raises
     ------
     InputError
-        If L is degenerate: its mass matrix ∂²L/∂q'² is singular everywhere.
+        If L is degenerate: its mass matrix ∂²L/∂q'² is singular everywhere. Or if L jumps
+        in q or q', or ∂L/∂q' jumps at all.
     """
 
     _equations: Equations
@@ -67,6 +70,7 @@ class LagrangianFlow(OwnFlow):
         super().__init__([q.name for q in jet.coordinates], parameters, problem, name)
         self._given = {"lagrangian": lagrangian, "coordinates": jet.coordinates, "energy": energy}
         self._lagrangian = self._read(lagrangian, "the Lagrangian", jet)
+        self._require_no_impulse(jet)
         self._pose(jet, jet.euler(self._lagrangian), 2, _DEGENERATE)
         legendre = sum(v * self._lagrangian.diff(v) for v in jet.v) - self._lagrangian
         self._hamiltonian = sp.factor_terms(sp.Add(*terms(legendre)))
@@ -79,6 +83,17 @@ class LagrangianFlow(OwnFlow):
 
     def derive(self) -> Derivation:
         return self._equations.derivation(self._lagrangian, self._hamiltonian)
+
+    def _require_no_impulse(self, jet: Jet) -> None:
+        values = {self._symbols[name]: value for name, value in self.parameters.items()}
+        lagrangian, state = self._lagrangian.xreplace(values), [*jet.x, *jet.v]
+        momenta = [(lagrangian.diff(v), [jet.t, *state]) for v in jet.v]
+        for expr, moving in [(lagrangian, state), *momenta]:
+            if (switch := find_jump(expr, moving)) is not None:
+                raise InputError(
+                    f"The Lagrangian or its momentum jumps where {jet.restore(switch)} = 0. That "
+                    "is an impulse, which no differential equation holds; smooth it, say with tanh."
+                )
 
     def _quantity(self, name: str, result: "Result") -> Any:
         if name == "hamiltonian":

@@ -18,7 +18,9 @@ _SUFFIXES = "", "_dot", "_ddot"
 
 def as_list(value: Any) -> list[Any]:
     """Accept one item or several."""
-    single = isinstance(value, str | sp.Basic) and not isinstance(value, sp.MatrixBase | sp.Tuple)
+    if isinstance(value, sp.MatrixBase | sp.Tuple):
+        return list(value)
+    single = isinstance(value, str | sp.Basic)
     return list(value) if isinstance(value, Iterable) and not single else [value]
 
 
@@ -93,6 +95,11 @@ def _flatten(formula: Any, what: str) -> sp.Expr:
     if not isinstance(formula, sp.Expr):
         raise InputError(f"Give {what} as one scalar formula, not as {type(formula).__name__}.")
     expr = formula.replace(lambda e: isinstance(e, sp.Derivative), lambda e: e.doit())
+    if expr.has(sp.DiracDelta):
+        raise InputError(
+            f"There is a DiracDelta in {what}; write a narrow pulse, or simulate up to the impulse "
+            "and start again."
+        )
     if odd := [q for q in expr.atoms(AppliedUndef) if len(q.args) != 1 or not q.args[0].is_Symbol]:
         raise InputError(f"In {what}, {odd[0]} has no formula; write it out.")
     names = {q: sp.Symbol(q.name) for q in expr.atoms(AppliedUndef)}

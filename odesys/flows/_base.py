@@ -20,6 +20,7 @@ from .._geometries import Euclidean, Geometry
 from .._own_flows._series import series_start, with_limit
 from .._problems import Problem
 from .._schedules import TIME
+from .._seams import sudden_times
 from .._system import Restart, System
 from .._warn import warn
 from . import _symbolic
@@ -232,6 +233,7 @@ class NamedFlow(Flow):
         system = _System(self, origin, series_start(self._field, origin, self._dampings))
         system.program, system.constants = self._traced or (None, system.constants)
         system.restart = self._restart()
+        system.breaks = sudden_times(self._functions.values(), TIME, span)
         return system
 
     def _optimum(self) -> Any:
