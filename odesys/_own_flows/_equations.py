@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class Equations:
         free = np.ones(len(self.highest), dtype=bool)
         for scale in (1, 0.1, 10, -1):
             point = {symbol: sp.Float(scale * rng.uniform(0.5, 1.5), 40) for symbol in symbols}
-            values = mass.xreplace(point).evalf(40, chop=1e-32)
+            values = mass.applyfunc(partial(_unless_rounding, point=point))
             if all(value.is_finite and value.is_number for value in values):
                 largest = max(map(abs, values)) or 1
                 free &= _null_space(np.array((values / largest).evalf().tolist(), dtype=complex))
@@ -109,6 +109,15 @@ class Equations:
         system += [equation(left.xreplace(names), right.xreplace(names)) for left, right in first]
         parts = shown(lagrangian), given, system, {"velocity": speeds}, shown(hamiltonian)
         return Derivation(jet.time, jet.coordinates, *parts)
+
+
+def _unless_rounding(expr: sp.Expr, point: Mapping[sp.Symbol, sp.Float]) -> sp.Expr:
+    """Evaluate; 0 if more digits change the value, however small a true one may be."""
+    rough, fine = (
+        expr.xreplace({symbol: sp.Float(x, digits) for symbol, x in point.items()}).evalf(digits)
+        for digits in (40, 80)
+    )
+    return sp.S.Zero if fine.is_finite and 1e6 * abs(rough - fine) > abs(fine) else fine
 
 
 def _null_space(matrix: np.ndarray) -> np.ndarray:

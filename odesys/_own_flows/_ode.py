@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._arrays import Array, as_count
+from .._arrays import Array, as_array, as_count
 from .._derivation import Derivation
 from .._derivation._jet import Jet
 from .._errors import InputError
@@ -120,9 +120,11 @@ class ODEFlow(OwnFlow):
         parts = state.copy().reshape(self.order, -1)
         try:
             with np.errstate(all="ignore"):
-                value = np.asarray(self._function(np.float64(t), *parts), dtype=float)
+                value = np.asarray(self._function(np.float64(t), *parts))
         except ArithmeticError:
             return np.full(state.shape, np.nan)
+        if value.dtype.kind not in "biuf":
+            value = as_array(value, "The value of the function")
         if value.size != parts.shape[1]:
             raise InputError(f"The function must give shape {parts[0].shape}, not {value.shape}.")
         return np.append(state[value.size :], value)

@@ -172,3 +172,13 @@ def test_the_compiled_engine_runs_a_lagrangian():
     a, b = (od.simulate(flow, [1, 0.5], (0, 5), engine=name) for name in ("scipy", "numba"))
     assert b.engine == "numba"
     assert b.x[-1] == pytest.approx(a.x[-1], abs=1e-8)
+
+
+def test_a_tiny_mass_is_not_degenerate():
+    flow = od.LagrangianFlow(1e-47 * (dq**2 - q**2), sp.Matrix([q]))
+    assert od.simulate(flow, [1], (0, 2)).x[-1, 0] == pytest.approx(np.cos(2))
+
+
+def test_a_complex_velocity_is_refused():
+    with pytest.raises(od.InputError, match="real numbers"):
+        od.simulate(od.ODEFlow(lambda t, x: 1j * x, 1), [1], (0, 1))
