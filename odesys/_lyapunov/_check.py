@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arrays import as_number, as_vector
 from .._derivation._formulas import formulas, has_formulas, rational
-from .._errors import InputError, NotAvailableError
+from .._errors import BudgetError, InputError, NotAvailableError
 from .._flow import Flow
 from ..flows._symbolic import place
 from ._assumptions import exact_optimum, objections
@@ -19,14 +19,15 @@ from ._certificate import find_certificate
 from ._facts import facts
 from ._monomials import collected, reduced
 from ._names import Names
+from ._patience import Overtime, within
 from ._refutation import SAMPLES, find_rise, trial_objectives
 from ._sampling import Sampler
-from ._signs import Times
+from ._signs import Times, may_jump
 from ._states import Checked, Concrete, Opaque
 from ._subjects import Own, Subject, as_subject
 from ._verdict import Counterexample, LyapunovCheck, Term
 
-_JUMPS = sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.atan2
+_TIDYING_SECONDS = 3.0
 
 
 def check_lyapunov(
@@ -36,6 +37,7 @@ def check_lyapunov(
     t_span: ArrayLike | None = None,
     scope: str | None = None,
     mu: float | None = None,
+    max_seconds: float = 20.0,
 ) -> LyapunovCheck:
     """Differentiate an energy along a flow, and prove or refute that it never rises.
 
@@ -62,6 +64,9 @@ def check_lyapunov(
         the default for an energy that refers to f by name; otherwise it is "problem".
     mu : float, optional
         Lets a proof assume that f is so strongly convex; by default the flow's own `mu`.
+    max_seconds : float, default 20
+        The time allowed for each search. A search for a proof that runs out of it is given up,
+        with a note; one for a counterexample raises `BudgetError`.
 
     Returns
     -------
@@ -71,8 +76,15 @@ def check_lyapunov(
         raise InputError(f"scope must be 'convex' or 'problem', not {scope!r}.")
     subject = as_subject(flow)
     mu = subject._constants.get("mu") if mu is None else as_number(mu, "mu", positive=True)
-    check = _Check(subject, energy, _times(subject, t_span), None if mu is None else rational(mu))
-    return check.run(scope)
+    seconds = as_number(max_seconds, "max_seconds", positive=True, infinite=True)
+    parts = subject, energy, _times(subject, t_span), None if mu is None else rational(mu), seconds
+    try:
+        return within(seconds, lambda: _Check(*parts)).run(scope)
+    except Overtime:
+        raise BudgetError(
+            f"Differentiating the energy and searching for a counterexample took over {seconds:g} "
+            "s; simplify the energy, take fewer variables, or raise max_seconds."
+        ) from None
 
 
 def _times(subject: Subject, t_span: ArrayLike | None) -> Times:
@@ -86,8 +98,10 @@ def _times(subject: Subject, t_span: ArrayLike | None) -> Times:
 
 
 class _Check:
-    def __init__(self, subject: Subject, energy: Any, times: Times, mu: Any) -> None:
-        self.subject, self.times, self.mu = subject, times, mu
+    def __init__(
+        self, subject: Subject, energy: Any, times: Times, mu: Any, seconds: float
+    ) -> None:
+        self.subject, self.times, self.mu, self.seconds = subject, times, mu, seconds
         self.candidate = read_candidate(subject, energy)
         self.sampler, self.names = Sampler(subject, times), Names(subject.variables)
         self.notes: list[str] = []
@@ -99,9 +113,9 @@ class _Check:
         if found := self.concrete and self._refute(*self.concrete):
             where = "on this problem" if self.subject.problem else "for these equations"
             return self._refuted("problem", f"Refuted: the energy can rise {where}.", found)
-        if proof := self.opaque and self._prove(*self.opaque, {}):
+        proof = self._prove_in_time()
+        if proof and proof.scope == "convex":
             return proof
-        proof = self.concrete and self._prove(*self.concrete, self._optimum)
         wide = scope == "convex" or (scope is None and self._names_f)
         if wide and (found := self._refute_in_general()):
             here = "it is proved" if proof else "no counterexample was found"
@@ -150,8 +164,18 @@ class _Check:
     def _optimum(self) -> dict[sp.Symbol, sp.Expr]:
         return exact_optimum(self.concrete[0], self.sampler) if self.concrete else {}
 
-    def _prove(self, at: Checked, energy: sp.Expr, known: dict[Any, Any]) -> LyapunovCheck | None:
-        if energy.has(*_JUMPS):  # a derivative says nothing of a jump
+    def _prove_in_time(self) -> LyapunovCheck | None:
+        """Try for every convex problem, and then for this one."""
+        try:
+            general = self.opaque and self._prove(*self.opaque, {})
+            return general or (self.concrete and self._prove(*self.concrete, self._optimum))
+        except Overtime:
+            self.notes.append(f"The search for a proof ran out of max_seconds={self.seconds:g}.")
+            return None
+
+    def _certify(self, at: Checked, energy: sp.Expr, known: dict[Any, Any]) -> Any:
+        """Give the energy, its derivative and the terms of a certificate, or None."""
+        if may_jump(energy, at._motion.values(), self.times):  # a derivative does not show that
             return None
 
         def written(expr: Any) -> sp.Expr:
@@ -166,8 +190,12 @@ class _Check:
             if self._objections.keys().isdisjoint(fact.assumptions)
         ]
         terms = find_certificate(derivative, usable, self.times)
-        if terms is None:
+        return None if terms is None else (written(energy), derivative, terms)
+
+    def _prove(self, at: Checked, energy: sp.Expr, known: dict[Any, Any]) -> LyapunovCheck | None:
+        if (found := within(self.seconds, lambda: self._certify(at, energy, known))) is None:
             return None
+        exact_energy, derivative, terms = found
         assumptions = [*dict.fromkeys(a for _, fact in terms for a in fact.assumptions)]
         notes = [*dict.fromkeys(self._objections.values())]
         if notes:
@@ -186,7 +214,7 @@ class _Check:
             "proved",
             "convex" if general else "problem",
             f"Proved: the energy never rises {claim}.",
-            *self._shown(written(energy), derivative),
+            *self._shown(exact_energy, derivative),
             [Term(weight, self.names(fact.expression), fact.reason) for weight, fact in terms],
             [*assumptions, str(self.times)],
             notes=notes,
@@ -194,7 +222,7 @@ class _Check:
         )
 
     def _refute(self, at: Concrete, energy: sp.Expr) -> Counterexample | None:
-        if (found := find_rise(at, energy, self.sampler)) is None:
+        if (found := within(self.seconds, lambda: find_rise(at, energy, self.sampler))) is None:
             return None
         t, blocks, rise = found
         x = blocks["x"] if "x" in blocks else self.subject.geometry.mirror(blocks["w"])
@@ -221,11 +249,13 @@ class _Check:
         setting: Any = (self.opaque if self._names_f else self.concrete) or self.opaque
         at, energy = setting
         notes = [*self.notes, *dict.fromkeys(self._objections.values())]
-        shown = self._shown(energy, at._derivative(energy))
+        shown = self._shown(energy, within(self.seconds, lambda: at._derivative(energy)))
         return LyapunovCheck(
             verdict, scope, summary, *shown, notes=notes, _typeset=self.names.typeset
         )
 
     def _shown(self, energy: sp.Expr, derivative: sp.Expr) -> tuple[sp.Symbol, sp.Expr, sp.Expr]:
         t = self.times.t
-        return t, self.names(energy), self.names(collected(derivative, t))
+        with suppress(Overtime):
+            derivative = within(_TIDYING_SECONDS, partial(collected, derivative, t))
+        return t, self.names(energy), self.names(derivative)

@@ -1,7 +1,9 @@
 """Expressions as sums of monomials in the state, with coefficients that depend on the time."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, reduce
 
 import sympy as sp
@@ -9,6 +11,7 @@ import sympy as sp
 Polynomial = dict[sp.Expr, sp.Expr]
 _MOST_PRODUCTS = 20_000
 _HIGHEST_DEGREE = 12
+_MOST_ROOTS = 200
 
 
 class TooLarge(Exception):
@@ -36,7 +39,16 @@ def _masked(operation: Callable[[sp.Expr], sp.Expr], expr: sp.Expr) -> sp.Expr:
             whole = sp.floor(abs(number)) * sp.sign(number) if power.exp.is_Rational else 0
             part = power.base ** ((power.exp - whole) * sp.sign(number))
             hidden[power] = power.base**whole * marks[part] ** sp.sign(number)
-    return operation(expr.xreplace(hidden)).xreplace({mark: part for part, mark in marks.items()})
+    expr = expr.xreplace(hidden)
+    # With many kinds of root, sympy's gcd builds integers too large even to interrupt.
+    roots = {(p.base, p.exp.as_coeff_Mul(rational=True)[0].q) for p in expr.atoms(sp.Pow, sp.exp)}
+    if math.prod(order for _, order in roots) > _MOST_ROOTS and _has_fraction(expr):
+        raise TooLarge
+    return operation(expr).xreplace({mark: part for part, mark in marks.items()})
+
+
+def _has_fraction(expr: sp.Expr) -> bool:
+    return any(power.exp.is_negative and power.base.is_Add for power in expr.atoms(sp.Pow))
 
 
 def monomials(expr: sp.Expr, t: sp.Symbol) -> Polynomial:
@@ -48,20 +60,18 @@ def monomials(expr: sp.Expr, t: sp.Symbol) -> Polynomial:
 def collected(expr: sp.Expr, t: sp.Symbol) -> sp.Expr:
     """Give `expr` with its cancellations carried out, unless that makes it longer."""
     try:
-        parts = monomials(expr, t)
+        parts = [factored(c) * monomial for monomial, c in monomials(expr, t).items()]
     except TooLarge:
         return expr
-    shorter = sp.factor_terms(sp.Add(*[factored(c) * monomial for monomial, c in parts.items()]))
-    return min(shorter, expr, key=sp.count_ops)
+    return min(sp.factor_terms(sp.Add(*parts)), expr, key=sp.count_ops)
 
 
 def reduced(expr: sp.Expr) -> sp.Expr:
     """Cancel denominators, such as the determinant of a mass matrix, if that shortens `expr`."""
-    if sp.count_ops(expr) > 1000 or not any(
-        p.exp.is_negative and p.base.is_Add for p in expr.atoms(sp.Pow)
-    ):
-        return expr
-    return min(tidy(expr), expr, key=sp.count_ops)
+    if sp.count_ops(expr) <= 1000 and _has_fraction(expr):
+        with suppress(TooLarge):
+            return min(tidy(expr), expr, key=sp.count_ops)
+    return expr
 
 
 def _expand(expr: sp.Expr, t: sp.Symbol) -> Polynomial:

@@ -1,11 +1,14 @@
-"""Exact signs of functions of the time."""
+"""Exact signs of functions of the time, and of an energy's denominators."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
 
 from ._monomials import factored
+
+_JUMPS = sp.Piecewise, sp.sign, sp.Heaviside, sp.atan2
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,26 @@ def is_nonnegative(expr: sp.Expr, times: Times) -> bool:
             continue
         sign *= _strict_sign(base, times) ** abs(power)
     return sign > 0
+
+
+def may_jump(energy: sp.Expr, rates: Iterable[sp.Expr], times: Times) -> bool:
+    """Tell whether an energy has branches, or a pole such as that of 1/x that a flow may cross.
+
+    No solution crosses a pole of its own rates.
+    """
+    if energy.has(*_JUMPS):
+        return True
+    poles = _denominators(energy)
+    if poles:
+        poles -= set().union(*map(_denominators, rates))
+    return any(pole.free_symbols - {times.t} or not _strict_sign(pole, times) for pole in poles)
+
+
+def _denominators(expr: sp.Expr) -> set[sp.Expr]:
+    """Give the denominators that may change sign."""
+    bases = {power.base for power in expr.atoms(sp.Pow) if not power.exp.is_nonnegative}
+    bases |= {sp.cos(tangent.args[0]) for tangent in expr.atoms(sp.tan)}
+    return {base for base in bases if base.free_symbols and not base.is_positive}
 
 
 def _strict_sign(expr: sp.Expr, times: Times) -> int:

@@ -34,7 +34,11 @@ class Checked(SymbolicState):
         Multipliers that the flow has made, all of them provably not negative.
     _slacks : list of (vector, vector)
         Each positive part that the flow took, with what it exceeds its argument by.
+    _motion : dict
+        The rate of each symbol along the flow.
     """
+
+    _motion: dict[sp.Symbol, sp.Expr]
 
     def _begin(self) -> None:
         constants = {name: rational(value) for name, value in self._flow._constants.items()}

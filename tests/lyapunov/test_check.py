@@ -230,3 +230,22 @@ def test_the_verifier_refuses_a_wrong_certificate():
 def test_what_cannot_be_checked_is_refused_with_the_reason(flow, energy, reason):
     with pytest.raises(od.OdesysError, match=reason):
         check_lyapunov(flow, energy)
+
+
+@pytest.mark.parametrize("energy", ["1/x", "-tan(x)", "atan(1/x)", "atan(1/(t - 1))"])
+def test_an_energy_that_jumps_at_a_pole_is_not_proved(energy):
+    assert check_lyapunov(od.ODEFlow("x' = 1"), energy).verdict != "proved"
+
+
+def test_a_pole_that_the_flow_shares_is_no_obstacle():
+    assert check_lyapunov(od.LagrangianFlow("(r'^2 + r^2*a'^2)/2 + 1/r"))
+
+
+def test_every_search_ends(monkeypatch):
+    monkeypatch.setattr("odesys._lyapunov._check._TIDYING_SECONDS", 0.1)
+    flow = od.ODEFlow("x' = -x")
+    check = check_lyapunov(flow, "x^2/(1 + t)^500", max_seconds=2)
+    assert check.verdict == "no counterexample found"
+    assert "max_seconds" in check.notes[0]
+    with pytest.raises(od.BudgetError, match="max_seconds"):
+        check_lyapunov(flow, "x^2/(1 + t^3 + t^997)", max_seconds=0.1)
