@@ -1,6 +1,6 @@
 """h = ‖x‖²/2 on the whole space, a ball or a box, and with a metric."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import scipy.sparse
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, as_array, as_number, as_vector
+from .._arrays import Array, as_array, as_number, as_vector, listing
 from .._errors import InputError
 from .._exact import exact
 from ._base import Domain, Geometry
@@ -139,6 +139,9 @@ class Box(_Quadratic):
         if 1 not in (low.size, high.size) and low.size != high.size:
             raise InputError(f"lower has {low.size} entries and upper {high.size}; match them.")
         self.lower, self.upper = (np.array(bound) for bound in np.broadcast_arrays(low, high))
+        # A pandas Series has labels; the `index` of a list is a method.
+        indexes = (getattr(bound, "index", None) for bound in (lower, upper))
+        self._labels = [list(index) for index in indexes if isinstance(index, Iterable)]
         if np.any((low > high) | (low == np.inf) | (high == -np.inf)):
             raise InputError(f"{self!r} is empty; each lower bound must be below its upper bound.")
 
@@ -159,6 +162,15 @@ class Box(_Quadratic):
             sp.Min(sp.Max(w, exact(low)), exact(high))
             for w, low, high in zip(symbols, box.lower, box.upper, strict=True)
         ]
+
+    def _bind(self, variables: Sequence[str]) -> Geometry:
+        for labels in self._labels:
+            if labels != list(variables) and set(labels) == set(variables):
+                raise InputError(
+                    f"A bound of the box is labelled {listing(labels)}, but is read by position; "
+                    f"put it in the order {listing(variables)}."
+                )
+        return super()._bind(variables)
 
     def _arguments(self) -> dict[str, Any]:
         return {"lower": self.lower, "upper": self.upper}

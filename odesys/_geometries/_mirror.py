@@ -64,7 +64,11 @@ class Mirror(Geometry):
         self._gradient = Program([self._symbols], *share(self._slopes))
 
     def value(self, x: Array) -> Any:
-        return _evaluate(self._value, x)[..., 0]
+        value = _evaluate(self._value, x)[..., 0]
+        if np.isnan(value).any():  # on the edge, where Z rounds to, 0 log 0 stands for its limit
+            edge = (x == self._domain.lower) | (x == self._domain.upper)
+            value = _evaluate(self._value, np.where(edge, self._off_the_edge(x), x))[..., 0]
+        return value
 
     def gradient(self, x: Array) -> Array:
         return _evaluate(self._gradient, x)
@@ -142,6 +146,10 @@ class Mirror(Geometry):
     def _curvature(self, x: Array) -> Array:
         return self._hessian(x).reshape(x.size, x.size)
 
+    def _off_the_edge(self, x: Array) -> Array:
+        lower, upper = self._domain.lower, self._domain.upper
+        return np.clip(x, np.nextafter(lower, upper), np.nextafter(upper, lower))
+
     def _inside(self, spread: Any) -> Array:
         """Map real numbers to points strictly inside the bounds."""
         lower, upper = self._domain.lower, self._domain.upper
@@ -173,7 +181,7 @@ class Mirror(Geometry):
         for x, slope, w, (low, high) in zip(
             self._symbols, self._slopes, duals, bounds, strict=True
         ):
-            solved, values = invert_real(slope, w, x)
+            solved, values = invert_real(_joined_logs(slope, x), w, x)
             roots = [root for group in values.atoms(sp.FiniteSet) for root in group]
             if solved != x or len(roots) != 1:
                 raise NotImplementedError
@@ -183,34 +191,48 @@ class Mirror(Geometry):
             formulas.append(sp.Piecewise((z, sp.And(above, below))))
         return formulas
 
+    def _advance(self, z: Array, step: Array) -> Array:
+        """Move along a step, but close in on an edge geometrically, as a logarithm in ∇h needs."""
+        edge = np.where(step < 0, self._domain.lower, self._domain.upper)
+        reach = step / (edge - z)
+        return self._off_the_edge(
+            np.where(reach > 0.5, edge + (z - edge) * np.exp(-reach), z + step)
+        )
+
     def _solve(self, w: Array) -> Array:
         """Solve ∇h(z) = w by damped Newton steps; NaN if w is beyond the range of ∇h."""
-        lower, upper = self._domain.lower, self._domain.upper
         z = self._inside(np.full(w.size, 0.5 / w.size))
         residual = self._gradient(z) - w
         with np.errstate(all="ignore"):
             for _ in range(200):
                 try:
-                    step = -np.linalg.solve(self._curvature(z) + 1e-300 * np.eye(w.size), residual)
+                    step: Any = -np.linalg.solve(
+                        self._curvature(z) + 1e-300 * np.eye(w.size), residual
+                    )
                 except np.linalg.LinAlgError:
                     step = -residual
                 if np.all(np.abs(step) <= 1e-13 * np.abs(z) + 1e-17):
-                    return z + step
+                    return self._off_the_edge(z + step)
                 for _ in range(60):
-                    trial = z + step
+                    trial = self._advance(z, step)
                     new = self._gradient(trial) - w
-                    inside = np.all((lower < trial) & (trial < upper))
-                    if (
-                        inside
-                        and new @ new < residual @ residual
-                        and np.isfinite(self.value(trial))
-                    ):
+                    if new @ new < residual @ residual and np.isfinite(self._value(trial)[0]):
                         break
                     step /= 2
                 else:
                     break
                 z, residual = trial, new
         return z if np.all(np.abs(residual) <= 1e-12 * (1 + np.abs(w).max())) else z * np.nan
+
+
+def _joined_logs(slope: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Write log(x) − log(1 − x) as log(1/(1 − x) − 1), in which x appears once."""
+    constant, rest = slope.as_independent(x, as_Add=True)
+    factor, logs = sp.factor_terms(rest).as_independent(x, as_Add=False)
+    ratio = sp.exp(logs)
+    if not (logs.is_Add and ratio.is_rational_function(x)):
+        return slope
+    return constant + factor * sp.log(sp.apart(ratio, x))
 
 
 def _evaluate(program: Program, x: Array) -> Array:

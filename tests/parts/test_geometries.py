@@ -132,3 +132,23 @@ def test_a_subclass_is_integrated_with_its_own_mirror_map(tight):
 def test_bad_parts(make, message):
     with pytest.raises(od.InputError, match=message):
         make()
+
+
+def test_the_binary_entropy_has_a_closed_form_that_may_saturate():
+    geometry = od.Mirror("u*log(u) + (1 - u)*log(1 - u)")
+    w = np.array([[-800.0], [0.3], [50.0]])
+    assert geometry.symbolic_mirror([sp.Symbol("w")]) is not None
+    assert geometry.conjugate(w) == pytest.approx(np.logaddexp(0, w[:, 0]))
+
+
+def test_newtons_method_stays_inside_the_domain():
+    z = od.Mirror("u*log(u) + u^2").mirror(np.array([[-800.0], [-20.0]]))
+    assert (z > 0).all()
+    assert z[1, 0] == pytest.approx(np.exp(-21), rel=1e-6, abs=0)
+
+
+def test_bounds_labelled_in_another_order_are_refused(tight):
+    pd = pytest.importorskip("pandas")
+    assert od.BregmanFlow(tight, od.Box(pd.Series({"x1": 1, "x2": 0}), 2)).geometry.lower[0] == 1
+    with pytest.raises(od.InputError, match="order x1, x2"):
+        od.BregmanFlow(tight, od.Box(pd.Series({"x2": 0, "x1": 1}), 2))
