@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Array, as_count, as_span
-from ._errors import InfeasibleError, InputError, IntegrationError, UnboundedError
+from ._errors import AccuracyWarning, InfeasibleError, InputError, IntegrationError, UnboundedError
 from ._flow import Flow
 from ._integration._curve import Curve
 from ._integration._driver import Integration
@@ -17,6 +17,7 @@ from ._integration._recorder import Output
 from ._integration._settings import Settings
 from ._results import Solution
 from ._results._solution import rising_times
+from ._warn import warn
 
 EventFunction = Callable[[float, Array], float]
 
@@ -117,6 +118,8 @@ def simulate(
     if flow.problem is not None:
         flow.problem._warn_if_nonconvex(solution.x[:: max(1, len(solution.t) // 4)])
     if run.error is None:
+        if atol is None:
+            _warn_if_tiny(np.abs(np.vstack([curve.x0, solution.x])).max(), settings)
         return solution
     if check and isinstance(run.error, IntegrationError):
         try:
@@ -125,6 +128,15 @@ def simulate(
             run.error = cause
     run.error.partial = solution
     raise run.error
+
+
+def _warn_if_tiny(size: float, settings: Settings) -> None:
+    if 0 < size < min(1e5 * settings.atol, 1e-4):
+        message = (
+            f"X is no larger than {size:.1g}, so the default atol of {settings.atol:.1g} leaves it "
+            f"few correct digits or none; pass atol={size * settings.atol:.0e}."
+        )
+        warn(message, AccuracyWarning)
 
 
 def _solution(curve: Curve, run: Integration) -> Solution:

@@ -29,7 +29,7 @@ def energy(flow: "BregmanFlow", result: "Result") -> Array:
 
 def paper_energy(flow: "BregmanFlow", result: "Result") -> Array:
     """Compute A (Φ(X) − Φ(x̂*)) + V_h(x̂*, Z)."""
-    finite = np.isfinite(result.central_path).all(axis=1)
+    finite = np.all(np.isfinite(result.central_path), axis=1)
     centre = np.where(finite[:, None], result.central_path, result.iterates)
     logs = np.log(flow._margins(centre, result.weight)).sum(axis=1)
     values = _energy(flow, result, centre, flow.problem.objective(centre), logs)
@@ -116,12 +116,19 @@ def _velocity(flow: "BregmanFlow", result: "Result") -> Array:
     with np.errstate(invalid="ignore"):
         velocity = flow.schedule.rate(result.t)[:, None] * (result.z - result.x)
         for row in np.flatnonzero(result.weight == 0):
-            # The limit of the series: −A' ∇²h* ∇Φ/2 where e^α = β', and 0 where A' = 0.
+            # The limit of the series: −A' ∇²h* ∇Φ k²/(1 + k) with k = e^α/β', and 0 where A' = 0.
             force = flow._barrier_gradient(result.x[row], 0.0)
-            drift = -(flow.geometry.mirror_jacobian(result.w[row]) @ force) / 2
+            lead = _lead(flow, result.t[row])
+            drift = -(flow.geometry.mirror_jacobian(result.w[row]) @ force) * lead**2 / (1 + lead)
             weight_rate = np.nan_to_num(flow.schedule._evaluate(result.t[row])[2], posinf=np.inf)
             velocity[row] = np.where(drift == 0, 0.0, weight_rate * drift)
     return velocity
+
+
+def _lead(flow: "BregmanFlow", t: float) -> float:
+    """Give e^α/β' just after `t`."""
+    _, rate, _, growth = flow.schedule._evaluate(t + 1e-10 * (1 + abs(t)))
+    return rate / growth
 
 
 def _log_margin(flow: "BregmanFlow", result: "Result") -> Array:

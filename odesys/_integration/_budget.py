@@ -74,6 +74,12 @@ class Budget:
             within = self._steps_to(self._work_at(middle)) <= affordable
             low, high = (middle, high) if within else (low, middle)
         fraction, time_of = self.fraction(), self._system.time
+        if seconds < allowed / 100 and low - self._clock < 1e-3 * (self._clock - self._first):
+            return (
+                f"The run cannot finish: its steps have all but stalled at t = {time_of(low):.6g}, "
+                "where the equations may be singular, stiff or not smooth. Shorten t_span, or try "
+                "another method. The error's .partial runs to there."
+            )
         need = f"about {seconds / fraction:.2g} s" if fraction > 1e-200 else "for ever"
         return (
             f"The run cannot finish: it would take {need}, and max_seconds is {allowed:g}. "

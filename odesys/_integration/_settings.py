@@ -59,7 +59,9 @@ def _choice(value: Any, options: tuple[str, ...], name: str) -> str:
 def as_times(value: Any, name: str, start: float, end: float) -> Array:
     """Convert times, moving those that pass the span by rounding onto its ends."""
     times = as_vector(value, name)
-    slack = 1e-9 * (end - start) + 4 * np.spacing(max(abs(start), abs(end)))
+    single = np.asarray(value).dtype == np.float32
+    rounding = np.finfo(np.float32 if single else float).eps * max(abs(start), abs(end))
+    slack = 1e-9 * (end - start) + 4 * float(rounding)
     outside = times[(times < start - slack) | (times > end + slack)]
     if outside.size:
         raise InputError(

@@ -45,7 +45,7 @@ class Solution(Result):
         ndarray, shape (n,) or (j, n)
         """
         given = as_array(t, "t")
-        times = as_times(given.reshape(-1), "t", *self.t_span)
+        times = as_times(np.ravel(t), "t", *self.t_span)
         rows = np.minimum(np.searchsorted(self.t, times), len(self.t) - 1)
         x, between = self.x[rows], self.t[rows] != times
         if between.any():

@@ -114,3 +114,24 @@ def test_a_flow_of_ones_own_is_two_methods():
     sol = od.simulate(Decay(), [3], (0, 2))
     np.testing.assert_allclose(sol.x[:, 0], 3 * np.exp(-(sol.t**2)), atol=1e-8)
     assert sol.t[-1] == 2 and not hasattr(sol, "energy")
+
+
+def test_a_curve_below_the_default_atol_warns():
+    flow = od.BregmanFlow(od.Problem("x^2/2"))
+    with pytest.warns(od.AccuracyWarning, match="atol=1e-26"):
+        od.simulate(flow, [1e-14], (0, 3))
+    tiny, usual = od.simulate(flow, [1e-14], (0, 3), atol=1e-26), od.simulate(flow, [1], (0, 3))
+    assert 1e14 * tiny.x[-1] == pytest.approx(usual.x[-1])
+
+
+def test_the_first_velocity_is_the_limit_for_any_alpha():
+    flow = od.BregmanFlow(od.Problem("x^2/2"), schedule=od.Schedule("log(t)", alpha="log(3/t)"))
+    sol = od.simulate(flow, [1], (0, 1))
+    assert sol.velocity[0] == pytest.approx((sol(1e-5) - 1) / 1e-5, rel=1e-3)
+
+
+def test_single_precision_times_may_pass_the_span_by_rounding(tight):
+    times = np.linspace(0, 0.3, 4, dtype=np.float32)
+    sol = od.simulate(od.BregmanFlow(tight), [1, 0], (0, 0.3), t_eval=times)
+    assert sol.t[-1] == 0.3
+    assert (sol(times) == sol.x).all()
