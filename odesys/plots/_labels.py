@@ -1,6 +1,5 @@
 """Users' names as labels that matplotlib leaves as text."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ import matplotlib
 
 from .._errors import InputError
 from .._results import Result
+from .._text import latex_name
 
 MOST_NAMED = 7  # curves that get a style and a legend entry of their own
 _LONGEST = 48
@@ -32,11 +32,9 @@ def plain(text: object) -> str:
 
 
 def variable(name: str) -> str:
-    """Typeset a name like x or x12, and leave any other as text."""
-    match = re.fullmatch(r"([A-Za-z])_?([0-9]{0,9})", name)
-    if match is None or name.endswith("_"):
-        return plain(name)
-    return f"${match[1]}_{{{match[2]}}}$" if match[2] else f"${name}$"
+    """Typeset a name like x, x12 or lambda as the equations do, and leave any other as text."""
+    symbol = latex_name(name)
+    return plain(name) if r"\mathrm" in symbol or len(name) > _LONGEST else f"${symbol}$"
 
 
 def given(labels: Sequence[str] | str, count: int) -> list[str]:

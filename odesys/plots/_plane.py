@@ -31,8 +31,10 @@ class Plane:
 
     def __init__(self, result: Result, variables: Sequence[str | int] | None) -> None:
         self.result, self.problem, self.n = result, result.problem, result.x.shape[1]
-        self.pair = list(range(min(self.n, 2)))
-        if variables is not None:
+        if variables is None:
+            still = np.ptp(result.x, axis=0) <= _ROUNDING * np.abs(result.x[0])
+            self.pair = sorted(np.argsort(still, kind="stable")[:2].tolist())
+        else:
             self.pair = indices(variables, result.variables, "variables")
             if len(self.pair) != min(self.n, 2) or len(set(self.pair)) < len(self.pair):
                 raise InputError("variables must name two different coordinates.")

@@ -40,7 +40,7 @@ def trajectory(
     ----------
     *results : Solution or Run
     variables : pair of str or int, optional
-        The coordinates to show, by name or position from 0; the first two by default.
+        The coordinates to show, by name or position from 0; by default the first two that move.
     central_path : bool, default True
         Draw the minimizer of Φ as the barrier moves, if the flow has one.
     labels, legend, ax

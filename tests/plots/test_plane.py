@@ -109,3 +109,9 @@ def test_a_run_that_blows_up_leaves_the_view(solution, run, ax):
     plots.schemes(solution, run, wild, ax=ax)
     np.testing.assert_array_equal(points(ax, "AGM2"), run.x)
     assert np.abs(ax.axis()).max() < 10
+
+
+def test_the_default_pair_moves_and_is_named_as_in_the_equations(ax):
+    problem = od.Problem("a^2 + (lambda - 1)^2 + (x_2 - 2)^2")
+    plots.trajectory(short_run(problem, [0, 0, 0]), ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$\lambda$", "$x_{2}$")
