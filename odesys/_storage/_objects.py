@@ -4,7 +4,6 @@ Plain data stays as it is. Anything else is a dictionary whose key "$" gives its
 """
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from .._flow import Flow
 from .._problems import Problem
 from .._text import as_tree, from_tree
 from .._value import Value
+from .._warn import warn
 from ._archive import KINDS
 from ._classes import find, public_name
 from ._stand_ins import SavedFlow, StandIn
@@ -158,7 +158,7 @@ class Decoder:
                 raise
             except Exception as error:  # the arrays are still worth having
                 reason = f"{name} could not be rebuilt ({str(error).rstrip('.')})"
-                warnings.warn(f"Loading a stand-in: {reason}.", OdesysWarning, stacklevel=2)
+                warn(f"Loading a stand-in: {reason}.", OdesysWarning)
         self._reasons.append(reason)
         return StandIn(name, arguments, is_whole, reason)
 

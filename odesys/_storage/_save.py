@@ -2,13 +2,13 @@
 
 import platform
 import sys
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError, OdesysWarning
 from .._results import Result, Run, Solution
+from .._warn import warn
 from . import _archive
 from ._curve import describe_curve
 from ._derived import affordable, available
@@ -61,7 +61,7 @@ def _arrays(result: Result, encode: Encoder) -> dict[str, str]:
             members[name] = encode.array(array, name)["name"]
         else:
             message = f"The array {name} holds neither numbers nor text, so it is not saved."
-            warnings.warn(message, OdesysWarning, stacklevel=4)
+            warn(message, OdesysWarning)
     return members
 
 
