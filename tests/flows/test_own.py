@@ -182,3 +182,8 @@ def test_a_tiny_mass_is_not_degenerate():
 def test_a_complex_velocity_is_refused():
     with pytest.raises(od.InputError, match="real numbers"):
         od.simulate(od.ODEFlow(lambda t, x: 1j * x, 1), [1], (0, 1))
+
+
+def test_one_entry_of_a_regular_mass_matrix_may_vanish():
+    flow = od.ODEFlow(["cos(t)*x' + sin(t)*y' = 1", "cos(t)*y' - sin(t)*x' = 0"])
+    assert od.simulate(flow, [0, 0], (0, 4)).x[-1] == pytest.approx([np.sin(4), 1 - np.cos(4)])
