@@ -119,7 +119,7 @@ class _Probe:
                 place = listing([f"{coordinate:.4g}" for coordinate in y], 6)
                 return (
                     f"The Lagrangian at ({place}) is below its tangent at x, so the problem is "
-                    "not convex or a derivative is wrong."
+                    "not convex or a derivative is wrong, as differences can be without jac."
                 )
         return None
 
@@ -148,7 +148,9 @@ class _Probe:
     def _steps(self, coordinates: int, directions: int) -> Iterator[Array]:
         n = self.x.size
         axes = [np.eye(1, n, j)[0] for j in self.random.permutation(n)[:coordinates]]
-        for scale in _SCALES:
+        # Far from the origin, f may still vary over distances near 1.
+        finer = 10.0 ** -np.arange(5, min(np.log10(1 + np.abs(self.x).max()) + 3, 13))
+        for scale in (*_SCALES, *finer):
             for direction in (*axes, *self.random.uniform(-1, 1, (directions, n))):
                 yield scale * direction
                 yield -scale * direction

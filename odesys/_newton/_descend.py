@@ -94,7 +94,22 @@ def is_settled(model: Model, run: Descent, goal: Goal) -> bool:
     point = run.best
     newton = Linearization(model, point, 0.0)
     dx, _ = model.system.solve(with_best_bounds(model, point).r, np.zeros(point.g.size))
-    return not dx @ (point.H.value @ dx + newton.rho * dx) > 10 * goal.tol * run.residuals.scale
+    # Rounding can give a flat direction a curvature of either sign.
+    gain = abs(dx @ (point.H.value @ dx + newton.rho * dx))
+    allowed = 10 * goal.tol * run.residuals.scale
+    return not gain > allowed and _is_as_curved(model, point, allowed)
+
+
+def _is_as_curved(model: Model, point: Point, allowed: float) -> bool:
+    """Check a Hessian that excuses a large residual: far out, differences overstate it."""
+    if model.task.quadratic:
+        return True
+    if np.abs(with_best_bounds(model, point).r) @ (np.abs(point.x) + model.unit) <= allowed:
+        return True
+    shift = 1e-12 * point.x * np.random.default_rng(0).uniform(-1, 1, model.n)
+    near = model.point(model.clip(point.x + shift), point.s, point.lam)
+    expected = point.H.value @ (near.x - point.x)
+    return not np.abs(expected).sum() > 10 * np.abs(near.r - point.r).sum()
 
 
 def cold_start(model: Model, x: Array | None) -> Point | None:

@@ -47,8 +47,11 @@ def explain(problem: Problem, outcome: Outcome) -> str:
         )
     primal, dual, gap = outcome.residuals[:3]
     reached = f"relative violation {primal:.1e}, dual residual {dual:.1e}, gap {gap:.1e}"
+    size, cause = np.abs(outcome.x), "too ill-conditioned"
+    if (size > 1e9 * outcome.model.unit).any():
+        cause = f"unbounded, since x has reached {size.max():.0e}"
     return {
         Status.SOLVED: f"Solved: {reached}.",
         Status.LIMIT: f"The iteration limit was reached, at {reached}.",
         Status.STOPPED: f"The callback stopped the run, at {reached}.",
-    }.get(status, f"Progress ended at {reached}; the problem may be too ill-conditioned.")
+    }.get(status, f"Progress ended at {reached}; the problem may be {cause}.")

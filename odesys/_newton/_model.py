@@ -133,7 +133,6 @@ class Model:
         """Measure `rise` by one step to each side, as x⁴ needs at 0."""
         step = np.minimum(self.unit, 1.0) * np.random.default_rng(0).uniform(0.5, 1.0, self.n)
         rises = [self.evaluate(self.inside(point.x + d))[0] - point.f for d in (step, -step)]
-        self.leash = np.inf  # in units, beyond which the metric no longer grows with x
         self.rise = float(np.nan_to_num(np.min(rises), posinf=0.0))
 
     def evaluate(self, x: Array) -> tuple[float, Array]:

@@ -11,7 +11,7 @@ from ._descend import Budget, Descent, Goal, cold_start, descend, is_settled
 from ._model import Model, Point
 from ._polish import polish
 from ._recession import escape
-from ._residuals import Residuals, measure, with_best_bounds
+from ._residuals import Residuals, measure, variation, with_best_bounds
 from ._task import Task
 
 
@@ -121,8 +121,18 @@ def _recover(first: Outcome, start: Point, last: Point, goal: Goal, budget: Budg
         # Here the usual cause is a drift along an unbounded set of minimizers.
         model.leash, restart = 1.0, start
     else:
-        restart = cold_start(model, x) or start
+        restart = _gentlest(model, x) or start
     second = _conclude(model, descend(model, restart, goal, budget, 0.2), goal, budget)
     decided = second.status not in (Status.STALLED, Status.LIMIT)
     assert first.residuals and second.residuals
     return second if decided or second.residuals.worst < first.residuals.worst else first
+
+
+def _gentlest(model: Model, x: Array) -> Point | None:
+    """Start at `x`, unless f is so steep there that rounding hides its lesser terms."""
+    own = cold_start(model, None)
+    mild = np.inf if own is None else variation(own, np.abs(own.x) + model.unit)
+    given = cold_start(model, x)
+    if given is not None and not variation(given, np.abs(given.x) + model.unit) > 1e8 * mild:
+        return given
+    return cold_start(model, None)  # again, since each start prepares the model for itself

@@ -168,3 +168,22 @@ def test_wrong_jacobian():
 def test_nowhere_defined():
     result = dz.minimize(od.Problem.from_callables(lambda x: np.nan, lambda x: x), [1.0])
     assert (result.success, result.status) == (False, 5)
+
+
+@pytest.mark.parametrize("angle", np.linspace(0.1, 1.5, 6))
+def test_a_hessian_from_differences_excuses_no_slope_far_out(angle):
+    u, v = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+    unbounded = od.Problem.from_callables(
+        lambda x: np.cosh(v @ x) - u @ x / 4, lambda x: np.sinh(v @ x) * v - u / 4, n=2
+    )
+    assert not dz.minimize(unbounded, [1, 2], maxiter=60).success
+
+
+@pytest.mark.parametrize("centre", [1e5, 1e6, 1e7])
+def test_a_gradient_from_differences_is_not_trusted_far_from_the_origin(centre):
+    def f(x):
+        return np.logaddexp(3 * (x[0] - centre), centre - x[0]) + (x[0] - centre) ** 2 / 20
+
+    best = dz.minimize(od.Problem("log(exp(3*x) + exp(-x)) + x^2/20")).fun
+    result = dz.minimize(f, [centre + 2], maxiter=60)
+    assert not result.success or result.fun == pytest.approx(best, abs=1e-6)
