@@ -61,10 +61,15 @@ def _method(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @_method
+def sharpness(oracle: Any, A: float) -> float:
+    return oracle.c_fixed + oracle.c_moving * A
+
+
+@_method
 def measure(oracle: Any, x: Array, A: float) -> tuple[float, Array, bool]:
     """Give f, the margins, and whether all are positive."""
     f, margins = _model.values(oracle.model, x)
-    c, inside = oracle.c_fixed + oracle.c_moving * A, True
+    c, inside = oracle.sharpness(A), True
     for i in range(margins.size):
         margins[i] = oracle.cs - c * margins[i]
         inside &= margins[i] > 0
@@ -89,7 +94,7 @@ def value_from(oracle: Any, f: float, margins: Array, inside: bool, A: float) ->
     logs = 0.0
     for margin in margins:
         logs += math.log(margin)
-    return f - logs / (oracle.c_fixed + oracle.c_moving * A)
+    return f - logs / oracle.sharpness(A)
 
 
 @_method

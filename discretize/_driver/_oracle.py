@@ -37,6 +37,10 @@ class Oracle:
         self.scales = Scales(1.0, 0.0, math.inf)
         self._multipliers: Array | None = None
 
+    def sharpness(self, A: float) -> float:
+        """Give the barrier's c."""
+        return self.flow.barrier.parameters(A)[0]
+
     def margins(self, x: Array, A: float) -> Array:
         """Compute dᵢ = c (s − gᵢ(x))."""
         c, cs = self.flow.barrier.parameters(A)
@@ -109,8 +113,7 @@ class Oracle:
         if margins.size and not margins.min() > 0:
             return math.nan
         self.counts[0] += 1
-        c = self.flow.barrier.parameters(A)[0]
-        return self.problem.objective(x) - np.log(margins).sum() / c
+        return self.problem.objective(x) - np.log(margins).sum() / self.sharpness(A)
 
     def _gradient(self, x: Array, A: float, margins: Array) -> Array:
         self.probe = (x, A)

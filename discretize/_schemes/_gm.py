@@ -57,7 +57,8 @@ def bounce(oracle: "Oracle", s: State, outside: State, allowance: float) -> Stat
         new = step(oracle, s, a, s.A + a)
         # ε is half of this if the push just stops the margins from falling, and all of it if
         # the bounce is elastic.
-        approach = np.sum(margins / oracle.margins(new.x, new.A) - 1)
+        shrinkage = np.sum(margins / oracle.margins(new.x, new.A) - 1)
+        approach = new.A / oracle.sharpness(new.A) * shrinkage
         limit = min(max(allowance / 100, 0.9 * approach), _WALL * allowance)
         if new.certificate <= limit:
             best, low = new, a
