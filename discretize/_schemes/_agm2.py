@@ -61,7 +61,8 @@ def descend(
         # Rounding would hide the descent, so bound it by convexity, from the gradient at y.
         elif np.sum((oracle.gradient(y, A) - gradient) * (y - x)) <= square:
             is_short = eta * np.abs(gradient).sum() < np.abs(x).sum()
-            return y, -square, _GROWTH * eta if is_short and eta < oracle.scales.ceiling else eta
+            grows = is_short and eta < oracle.scales.ceiling
+            return y, min(linear + square, -square), _GROWTH * eta if grows else eta
         eta /= 2
     return x, 0.0, eta
 
@@ -80,7 +81,8 @@ def chosen_step(oracle: "Oracle", s: State, k: int) -> State:
 def _rounding(s: State) -> float:
     """Bound the certificate's error: from V_h*, and from a descent shorter than an ulp of x."""
     unseen = s.A * np.sum((4 * EPS * s.x) ** 2) / s.memory
-    return 4 * EPS * np.sum(np.abs(s.z * (s.w - s.z))) + unseen
+    # An entropy's V_h* cancels terms as large as z, even where w is close to z.
+    return 4 * EPS * np.sum(np.abs(s.z) * (np.abs(s.w - s.z) + (s.w != s.z))) + unseen
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
