@@ -62,6 +62,9 @@ class Loop:
             progress = Progress(self.label, self.options.progress)
             with self._resources, progress, np.errstate(all="ignore"):
                 self._batches(progress)
+                if self.status == "finished":
+                    stall = self.stepper.stall(self.state, self.rows.steps)
+                    self.message = f"{self.message} {stall}".strip()
         except StepFailure as failure:
             self.error = SchemeError(
                 f"At {self._place(self.rows.steps + 1)} {self.label} {failure}"
@@ -83,7 +86,7 @@ class Loop:
                 self._compile()
             first, before = rows.steps, time.monotonic()
             if first >= 8 and first.bit_count() == 1:
-                self.stepper.calibrate(self.state)
+                self.stepper.calibrate(self.state, first)
             pause = min(self._switch, rows.reserve(), self._next_check(), 1 << first.bit_length())
             self._steps(min(first + size, pause))
             self._check_tolerance()

@@ -1,6 +1,5 @@
 """Running a scheme."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ from odesys._arrays import as_count, as_number
 from odesys._errors import InputError, OdesysWarning
 from odesys._flow import Flow
 from odesys._results import Run
+from odesys._warn import warn
 
 from .._schemes._base import Scheme, StepFunction, as_scheme
 from ._loop import Loop, Options
@@ -88,6 +88,11 @@ def run(
     -------
     Run
         Row 0 is the start.
+
+    Warns
+    -----
+    OdesysWarning
+        If `tol` is not met, or the weight has stalled. The run's ``message`` says the same.
 
     Raises
     ------
@@ -177,6 +182,6 @@ def _warn(loop: Loop, result: Run) -> None:
         result.problem._warn_if_nonconvex(result.x[:: max(1, len(result.t) // 4)])
     if loop.rows.stride > (loop.options.stride or 1):
         message = f"To bound memory, one step in {loop.rows.stride} was recorded; set stride=."
-        warnings.warn(message, OdesysWarning, stacklevel=3)
-    if loop.plan.tol is not None and loop.status == "finished":
-        warnings.warn(f"{loop.label}: {loop.message}", OdesysWarning, stacklevel=3)
+        warn(message, OdesysWarning)
+    if loop.status == "finished" and loop.message:
+        warn(f"{loop.label}: {loop.message}", OdesysWarning)

@@ -63,8 +63,12 @@ class Stepper(ABC):
     def residual(self, state: Any, k: int) -> float:
         """Measure, without x*, how far the state after k steps is from the end."""
 
-    def calibrate(self, state: Any) -> None:  # noqa: B027 - few steppers need it
-        """Look at the problem again; the loop calls this after 8, 16, 32, ... steps."""
+    def calibrate(self, state: Any, k: int) -> None:  # noqa: B027 - few steppers need it
+        """Look at the problem again; the loop calls this after k = 8, 16, 32, ... steps."""
+
+    def stall(self, state: Any, k: int) -> str:
+        """Say so if, after k steps, the run has all but stopped short of its goal."""
+        return ""
 
     def iterate(self, state: Any, k: int, t: float) -> Iterate:
         """Show a state to a callback, in arrays of its own."""

@@ -17,6 +17,7 @@ from ._diagnosis import CLOCK_CURE, fault_at
 from ._oracle import Oracle
 from ._plan import Plan
 from ._residual import residual
+from ._stall import Mark, stall
 from ._stepper import StepFailure, Stepper
 from ._weights import GivenWeights
 
@@ -51,6 +52,7 @@ class WeightedStepper(Stepper):
             self.given = GivenWeights(plan, flow.schedule, centred=scheme.order == 2)
         self.searches = not self.given or (self.step is descent_step and not self.oracle.eta)
         self.first = self._start(x, v)
+        self._marks: list[Mark] = []
 
     def _start(self, x: Array, v: Array | None) -> State:
         A = float(self.given.weights(0, 0)[0]) if self.given else 0.0
@@ -85,9 +87,15 @@ class WeightedStepper(Stepper):
             raise StepFailure(f"{self._fault(new)} {self._cure()}")
         return new
 
-    def calibrate(self, state: State) -> None:
+    def calibrate(self, state: State, k: int) -> None:
+        self._marks.append(Mark.of(self.oracle, state, k))
         if self.searches:
             self.oracle.measure_scales(state.y, self.plan.tol)
+
+    def stall(self, state: State, k: int) -> str:
+        if self.given or "certificate" not in self.scheme._recorded or k <= 64:
+            return ""
+        return stall(self.oracle, self.first, self._marks, state, k)
 
     def row(self, state: State) -> Array:
         head = np.array([0.0, state.certificate, *self.oracle.counts.tolist(), state.A])

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from odesys._arrays import Array
 from odesys._bregman import BregmanFlow
-from odesys._errors import BudgetError, InputError, NonconvexWarning, SchemeError
+from odesys._errors import BudgetError, InputError, OdesysWarning, SchemeError
 from odesys._geometries import Euclidean, Geometry
 from odesys._newton._descend import Budget, Goal, cold_start
 from odesys._newton._fit import fit_multipliers
@@ -98,7 +98,7 @@ class _Judge:
             return ""
         flow, failure = BregmanFlow(self.problem, self.geometry), ""
         try:
-            with warnings.catch_warnings(action="ignore", category=NonconvexWarning):
+            with warnings.catch_warnings(action="ignore", category=OdesysWarning):
                 options: dict[str, Any] = {"stride": steps, "progress": False, "check": False}
                 stats = run(scheme, flow, start, steps=steps, callback=self._step, **options).stats
         except (SchemeError, BudgetError) as error:

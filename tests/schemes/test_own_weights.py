@@ -203,3 +203,34 @@ def test_a_scheme_is_a_method_of_scipy(scheme):
         tol=1e-3,
     )
     assert result.success and result.x == pytest.approx(1, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "objective", "cure"),
+    [
+        (dz.AGM2(), f"1e6*({F})", "divide the objective"),
+        (dz.GM(), f"1e6*({F})", "divide the objective"),
+        (dz.AGM2(), "Abs(x1 - 1) + 5*Abs(x2 + x1)", "kink"),
+    ],
+)
+def test_a_stalled_weight_is_reported(scheme, objective, cure):
+    flow = od.BregmanFlow(od.Problem(objective, ["x2 - x1 <= 0"]))
+    with pytest.warns(od.OdesysWarning, match=f"stalled.*{cure}"):
+        run = dz.run(scheme, flow, [0.5, -2], steps=400)
+    assert "stalled" in run.message and run.distance[-1] > 0.1
+
+
+def test_gm_gains_no_speed_between_the_walls_of_a_fixed_barrier():
+    problem = od.Problem("(x - 1)^2 + 2*(y + 0.3)^2 + exp(z - x) + (z - 0.4)^2", ["x + 2y = 0.9"])
+    metric = od.Euclidean([[2, 0.5, 0], [0.5, 1, 0.2], [0, 0.2, 0.5]])
+    flow = od.BregmanFlow(problem, metric, barrier=od.FixedBarrier(5, 0.1))
+    run = dz.run(dz.GM(), flow, [0.3, 0.3, 0.4], steps=600)
+    assert run.certificate.max() < 10
+    assert run.x[-1] == pytest.approx(run.central_path[-1], abs=0.05)
+
+
+def test_agm2s_weight_keeps_growing_once_y_is_at_a_vertex():
+    flow = od.BregmanFlow(od.Problem("(x + 1)^2 + (y + 2)^2"), od.Orthant())
+    run = dz.run(dz.AGM2(), flow, [1, 1], steps=800)
+    assert run.weight[-1] > 1.3 * run.weight[400]
+    assert_guarantee(run)
