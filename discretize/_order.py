@@ -1,6 +1,5 @@
 """The measured order of a scheme."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ from odesys._arrays import Array, as_span, as_vector
 from odesys._errors import AccuracyWarning, InputError, SchemeError
 from odesys._flow import Flow
 from odesys._simulate import simulate
+from odesys._warn import warn
 
 from ._compare import compare
 from ._driver import run
@@ -130,5 +130,5 @@ def _slope(sizes: Array, errors: Array, floor: float) -> float:
         )
     if not clear.all():
         message = f"Errors below {floor:.1g} are the reference solution's, and are not fitted."
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message, AccuracyWarning)
     return float(np.polyfit(np.log(sizes[clear]), np.log(errors[clear]), 1)[0])

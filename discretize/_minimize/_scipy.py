@@ -1,6 +1,5 @@
 """The arguments of `scipy.optimize.minimize`, as a problem."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy.optimize import OptimizeWarning
 from odesys._arrays import as_vector
 from odesys._errors import InputError
 from odesys._problems import Problem
+from odesys._warn import warn
 
 
 def read_call(
@@ -32,7 +32,7 @@ def read_call(
     if x0 is None:
         raise InputError("A Python function needs a start x0, which gives the number of variables.")
     if unknown:
-        warnings.warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning, 3)
+        warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
     args = args if isinstance(args, tuple) else (args,)
     start = as_vector(x0, "x0")
 

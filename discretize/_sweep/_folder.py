@@ -12,6 +12,7 @@ from odesys._flow import Flow
 from odesys._results import Result
 from odesys._storage import load, save
 from odesys._storage._files import PathLike, as_path
+from odesys._warn import warn
 
 from ._fingerprint import fingerprint
 from ._grid import Grid, Member
@@ -36,11 +37,10 @@ class Folder:
         digests = {member: self._describe(member) for member in members}
         self._keys = {member: self._key(member, digest) for member, digest in digests.items()}
         if None in self._digests.values():
-            warnings.warn(
+            warn(
                 "Some members are not kept in the folder: their functions hold something, such "
                 "as an open file or a generator, in which a change could not be noticed.",
                 OdesysWarning,
-                stacklevel=4,
             )
 
     def fetch(self, member: Member) -> Result | None:
@@ -68,7 +68,7 @@ class Folder:
             raise
         except OdesysError as error:
             if not self._is_failing:
-                warnings.warn(f"Members are not being kept. {error}", OdesysWarning, stacklevel=4)
+                warn(f"Members are not being kept. {error}", OdesysWarning)
             self._is_failing = True
 
     def _key(self, member: Member, description: Any) -> str | None:

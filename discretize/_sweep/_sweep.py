@@ -1,6 +1,5 @@
 """The one call."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from numbers import Integral
@@ -16,6 +15,7 @@ from odesys._problems import Problem
 from odesys._progress import Progress
 from odesys._schedules import Schedule
 from odesys._storage._files import PathLike
+from odesys._warn import warn
 
 from .._schemes._base import as_scheme
 from ._axes import read_axis, read_options, read_parameters, read_starts
@@ -175,4 +175,4 @@ def _pass_on_warnings(table: Sweep) -> None:
     notes = [row["warnings"] for row in table.rows if row["warnings"]]
     if notes:
         message = f'{len(notes)} of {len(table)} members have "warnings". The first: {notes[0]}'
-        warnings.warn(message, OdesysWarning, stacklevel=4)
+        warn(message, OdesysWarning)
