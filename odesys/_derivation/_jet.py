@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import sympy as sp
 
+_MOST_TERMS = 32  # of one product; n sums would give 2^n
+
 
 def indexed(role: str, size: int) -> list[sp.Symbol]:
     """Give real symbols whose names no formula can hold, the same ones each time."""
@@ -89,12 +91,15 @@ class Jet:
 
 
 def terms(expr: sp.Expr) -> list[sp.Expr]:
-    """Multiply out the products of sums, but nothing inside a power or a denominator."""
+    """Multiply out short products of sums, but nothing inside a power or a denominator."""
     if expr.is_Add:
         return [term for part in expr.args for term in terms(part)]
     if not expr.is_Mul:
         return [expr]
     products = [sp.S.One]
     for factor in expr.args:
-        products = [product * part for part in terms(factor) for product in products]
+        parts = terms(factor)
+        if len(products) > 1 and len(products) * len(parts) > _MOST_TERMS:
+            parts = [factor]
+        products = [product * part for part in parts for product in products]
     return products

@@ -187,3 +187,8 @@ def test_a_complex_velocity_is_refused():
 def test_one_entry_of_a_regular_mass_matrix_may_vanish():
     flow = od.ODEFlow(["cos(t)*x' + sin(t)*y' = 1", "cos(t)*y' - sin(t)*x' = 0"])
     assert od.simulate(flow, [0, 0], (0, 4)).x[-1] == pytest.approx([np.sin(4), 1 - np.cos(4)])
+
+
+def test_a_long_product_is_not_multiplied_out():
+    flow = od.ODEFlow(dq - sp.Mul(*[1 + t / i for i in range(1, 31)]))
+    assert flow.vector_field(1.0, [0.0]) == pytest.approx([31])
