@@ -7,13 +7,13 @@ from odesys._bregman import BregmanFlow
 from odesys._derivation import derive_abstract
 from odesys._errors import NotAvailableError
 from odesys._problems import Problem
-from odesys._text import latex
+from odesys._problems.display import constraint_lines, typeset
 from odesys.plots._data import optional
 
 from ._page import Markup, equation, facts, section, tag
 from ._study import Study
 
-_MOST_ROWS = 12
+_MOST_ROWS = 24  # variables and constraints together
 _MOST_OPERATIONS = 300  # in formulas whose derivation is still quick, and can be read
 _CHOSEN = " (chosen by odesys)"
 
@@ -53,7 +53,7 @@ def equations(flow: BregmanFlow) -> Markup:
     formulas = flow.problem._formulas
     assert formulas is not None
     parts, derivation = [], None
-    if flow.problem.n + flow.problem.m <= 2 * _MOST_ROWS and flow.problem.n <= 8:
+    if flow.problem.n + flow.problem.m <= _MOST_ROWS and flow.problem.n <= 8:
         size = sum(
             map(sp.count_ops, [formulas.objective, *formulas.constraints, *formulas.gradient])
         )
@@ -74,20 +74,6 @@ def equations(flow: BregmanFlow) -> Markup:
 def _formulas(problem: Problem) -> list[tuple[str, object]]:
     formulas = problem._formulas
     assert formulas is not None
-    second_halves = dict(problem._structure.equalities.tolist())
-    rows = sorted(set(range(problem.m)) - set(second_halves.values()))
-    lines = [
-        _typeset(formulas.constraints[row], " = 0" if row in second_halves else r" \leq 0")
-        for row in rows[:_MOST_ROWS]
-    ]
-    if len(rows) > _MOST_ROWS:
-        lines.append(tag("div", f"and {len(rows) - _MOST_ROWS} more"))
+    lines = [equation(line) for line in constraint_lines(problem)]
     constraints = [("subject to", tag("div", *lines))] if lines else []
-    return [("minimize", _typeset(formulas.objective)), *constraints]
-
-
-def _typeset(expr: sp.Expr, relation: str = "") -> Markup:
-    terms = sp.Add.make_args(expr)
-    if len(terms) > 40:
-        return equation(rf"{latex(sp.Add(*terms[:5]))} + \ldots{relation}")
-    return equation(latex(expr) + relation)
+    return [("minimize", equation(typeset(formulas.objective))), *constraints]

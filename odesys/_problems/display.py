@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 12
 _MOST_TERMS = 40
+_MORE = sp.Symbol("\N{HORIZONTAL ELLIPSIS}", real=True)
 
 
 def as_text(problem: "Problem") -> str:
@@ -42,15 +43,9 @@ def as_latex(problem: "Problem") -> str | None:
         return None
     names = listing([latex_name(name) for name in problem.variables]).replace("...", r"\dots")
     lines = [] if problem.name is None else [("", latex_text(problem.name))]
-    lines += [(r"\text{minimize}", _typeset(formulas.objective)), (r"\text{over}", f"({names})")]
-    second_halves = dict(problem._structure.equalities.tolist())
-    rows = sorted(set(range(problem.m)) - set(second_halves.values()))
-    for k, row in enumerate(rows[:_MOST_ROWS]):
-        relation = "=" if row in second_halves else r"\leq"
-        formula = f"{_typeset(formulas.constraints[row])} {relation} 0"
-        lines.append(("" if k else r"\text{subject to}", formula))
-    if len(rows) > _MOST_ROWS:
-        lines.append(("", rf"\text{{and {len(rows) - _MOST_ROWS} more}}"))
+    lines += [(r"\text{minimize}", typeset(formulas.objective)), (r"\text{over}", f"({names})")]
+    rows = constraint_lines(problem)
+    lines += [("" if k else r"\text{subject to}", row) for k, row in enumerate(rows)]
     if problem.parameters:
         values = [
             f"{latex_name(name)} = {latex(sp.Float(value))}"
@@ -61,10 +56,31 @@ def as_latex(problem: "Problem") -> str | None:
     return rf"$\displaystyle \begin{{aligned}} {body} \end{{aligned}}$"
 
 
+def constraint_lines(problem: "Problem") -> list[str]:
+    """Typeset the first constraints of a problem from formulas, with one line for an equality."""
+    formulas = problem._formulas
+    assert formulas is not None
+    second_halves = dict(problem._structure.equalities.tolist())
+    rows = sorted(set(range(problem.m)) - set(second_halves.values()))
+    lines = [
+        typeset(formulas.constraints[row]) + (" = 0" if row in second_halves else r" \leq 0")
+        for row in rows[:_MOST_ROWS]
+    ]
+    if len(rows) > _MOST_ROWS:
+        lines.append(rf"\text{{and {len(rows) - _MOST_ROWS} more}}")
+    return lines
+
+
+def typeset(expr: sp.Expr) -> str:
+    """Typeset a formula, with its long sums cut short."""
+    short = _elided(expr)
+    return latex(short, order=_order(short), symbol_names={_MORE: r"\dots"})
+
+
 def _objective(problem: "Problem") -> str:
     if formulas := problem._formulas:
-        expr, cut = _leading_terms(formulas.objective)
-        return str(expr).replace("**", "^") + " + ..." * cut
+        short = _elided(formulas.objective)
+        return sp.sstr(short, order=_order(short)).replace("**", "^").replace(_MORE.name, "...")
     if matrices := problem._matrices:
         kind = "sparse" if scipy.sparse.issparse(matrices.P) else "dense"
         constant = f" + {matrices.constant:g}".replace("+ -", "- ") * bool(matrices.constant)
@@ -72,14 +88,20 @@ def _objective(problem: "Problem") -> str:
     return "a Python function"
 
 
-def _leading_terms(expr: sp.Expr) -> tuple[sp.Expr, bool]:
-    terms = sp.Add.make_args(expr)
-    return (sp.Add(*terms[:3]), True) if len(terms) > _MOST_TERMS else (expr, False)
+def _elided(expr: sp.Basic) -> sp.Basic:
+    """Cut every long sum to a few terms, since sympy takes quadratic time to order them."""
+    parts = expr.args
+    if expr.is_Add and len(parts) > _MOST_TERMS:
+        parts = (*parts[:3], _MORE)
+    parts = tuple(map(_elided, parts))
+    if parts == expr.args:
+        return expr
+    return expr.func(*parts, evaluate=False) if isinstance(expr, sp.Expr) else expr.func(*parts)
 
 
-def _typeset(expr: sp.Expr) -> str:
-    expr, cut = _leading_terms(expr)
-    return latex(expr) + r" + \dots" * cut
+def _order(expr: sp.Basic) -> str | None:
+    """Keep the printer from sorting the dots to the front."""
+    return "none" if expr.has(_MORE) else None
 
 
 def _shortened(text: str) -> str:

@@ -288,3 +288,10 @@ def test_labels_are_never_read_by_position(paper):
         assert rows == ("x >= 1", "y >= 3", "x <= 2", "y <= 4")
     qp = od.Problem.from_qp(np.eye(2), [0, 0], lb=pd.Series({"x2": 1}))
     assert list(qp.labels) == ["x2 >= 1"]
+
+
+@pytest.mark.parametrize("form", ["(@)^2", "Piecewise(((@)^2, @ > 0), (0, True))", "max(@, 0)"])
+def test_long_sums_are_shown_cut_at_any_depth(form):
+    problem = od.Problem(form.replace("@", " + ".join(f"x{i}" for i in range(60))))
+    assert "x30" not in repr(problem) and "x_{30}" not in problem._repr_latex_()
+    assert "..." in repr(problem).splitlines()[2]
