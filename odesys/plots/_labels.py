@@ -24,7 +24,8 @@ def plain(text: object) -> str:
     """Make a label that shows `text` as it is, on one line of bounded length."""
     line = "".join(c if c.isprintable() else " " for c in str(text))
     if len(line) > _LONGEST:
-        line = line[: _LONGEST - 3] + "..."
+        # The end stays, since it tells the two sides of an equality or a chain apart.
+        line = f"{line[: _LONGEST - 19]}...{line[-16:]}"
     if matplotlib.rcParams["text.usetex"]:
         return line.translate(_TEX)
     # Legends skip a label that starts with an underscore; a space of no width hides it.

@@ -115,3 +115,9 @@ def test_the_default_pair_moves_and_is_named_as_in_the_equations(ax):
     problem = od.Problem("a^2 + (lambda - 1)^2 + (x_2 - 2)^2")
     plots.trajectory(short_run(problem, [0, 0, 0]), ax=ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == (r"$\lambda$", "$x_{2}$")
+
+
+def test_both_sides_of_a_long_equality_stay_in_the_legend(ax):
+    problem = od.Problem("x^2 + y^2", " + ".join(["x + y"] * 10) + " = 1")
+    plots.constraints(od.simulate(od.BregmanFlow(problem), [0, 0], (0, 0.5)), ax=ax)
+    assert [text.get_text()[-4:] for text in ax.get_legend().get_texts()[:2]] == ["(<=)", "(>=)"]
