@@ -110,7 +110,8 @@ def _descent(oracle: "Oracle", x0: Array) -> float:
     for _ in range(30):
         a *= 4
         longer = oracle.dual_divergence(w, w - a * gradient)
-        slope = oracle.gradient(oracle.mirror(w - a * gradient), 1.0) @ gradient
+        z = oracle.mirror(w - a * gradient)
+        slope = oracle.gradient(z, 1.0) @ (x0 - z)
         if not (slope > 0 and longer > 2 * divergence):
             break
         divergence = longer

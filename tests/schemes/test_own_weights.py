@@ -234,3 +234,10 @@ def test_agm2s_weight_keeps_growing_once_y_is_at_a_vertex():
     run = dz.run(dz.AGM2(), flow, [1, 1], steps=800)
     assert run.weight[-1] > 1.3 * run.weight[400]
     assert_guarantee(run)
+
+
+def test_gm_takes_no_vast_first_budget_in_the_orthant():
+    # Along the mirror step x grows without end, and ∇f stays at an acute angle to ∇f(x0).
+    problem = od.Problem("x^2/2 + 2*x*y + 5*y^2/2 - 4*x")
+    run = dz.run(dz.GM(), od.BregmanFlow(problem, od.Orthant()), [1, 1], steps=500)
+    assert run.z.max() < 100 and run.distance[-1] < 0.1
