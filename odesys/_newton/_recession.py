@@ -20,7 +20,9 @@ def falling_ray(model: Model, point: Point, heading: Array, converged: bool) -> 
     if model.task.quadratic or not np.abs(heading).max() > 0:
         return None
     heading, reach = heading / np.abs(heading).max(), np.abs(point.x) + model.unit
-    holding = point.lam * (point.J.size @ reach) > 1e-3 * variation(point, reach)
+    # A row holds f up if its pull is a real share of the slope, and the two balance.
+    least = max(1e-3 * variation(point, reach), 100 * np.abs(point.r) @ reach)
+    holding = point.lam * (point.J.size @ reach) > least
     lam = point.lam * (holding & converged & ~model.task.linear[model.origin])
     # Coordinates that have settled still move a little, and no ray survives that.
     for ray in (np.round(heading * 2520) / 2520, heading * (np.abs(heading) > 1e-6), heading):

@@ -187,3 +187,13 @@ def test_a_gradient_from_differences_is_not_trusted_far_from_the_origin(centre):
     best = dz.minimize(od.Problem("log(exp(3*x) + exp(-x)) + x^2/20")).fun
     result = dz.minimize(f, [centre + 2], maxiter=60)
     assert not result.success or result.fun == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraint"),
+    [("0", "exp(x) + exp(y) <= 1"), ("z^4", "exp(x) <= y"), ("Max(0, 1 - x)^2", "exp(-x) <= y")],
+)
+def test_an_unbounded_set_of_minimizers_is_no_unbounded_problem(objective, constraint):
+    problem = od.Problem(objective, [constraint])
+    assert dz.minimize(problem, np.full(problem.n, 3.0)).success
+    assert problem.optimum().value == pytest.approx(0, abs=1e-12)
