@@ -185,7 +185,9 @@ def _next_mu(newton: Linearization, affine: Step, mu: float) -> float:
     model, point = newton.model, newton.point
     if model.equal.all():
         return mu / 100
-    primal, dual = (min(length, 1.0) for length in newton.lengths(affine))
+    lengths = np.minimum(newton.lengths(affine), 1.0)
+    # A row in a barrier keeps its product only if both of its factors go equally far.
+    primal, dual = (np.where(model.floor > 0, lengths.min(), length) for length in lengths)
     reached = excess(model, point.s + primal * affine.s, point.lam + dual * affine.lam)
     target = mu * min(max(reached / (mu + TINY), 0.01), 1.0) ** 3
     if model.task.quadratic:

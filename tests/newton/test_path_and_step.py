@@ -138,3 +138,12 @@ def test_a_barrier_that_is_large_beside_the_data(b):
     problem = od.Problem.from_qp([[1]], [0], [[-1]], [-b])
     x = central_path(problem, od.Euclidean(), np.ones(1), np.ones(1))
     assert x[0, 0] == pytest.approx((b - 1 + np.sqrt((b - 1) ** 2 + 4)) / 2)
+
+
+def test_path_where_only_a_very_wide_barrier_holds_a_coordinate():
+    row, c = np.array([0.1183, -0.6008, -0.5449, -0.3537]), np.array([7.776e-5])
+    problem = od.Problem.from_qp(
+        np.zeros((4, 4)), np.array([3, -3, -1, 0]) / 90, A=[row], b=[0.513]
+    )
+    x = central_path(problem, od.Box(-1, 1.5), c, np.ones(1))[0]
+    assert x == pytest.approx([-1, 1.5, 1.5, -1], abs=1e-6)
