@@ -114,7 +114,7 @@ def _step_sizes(given: ArrayLike | None, span: tuple[float, float], scheme: Sche
     if given is None:
         return length / np.array([1, 2, 4]) / (50 if (scheme.order or 1) > 2 else 2000)
     sizes = as_vector(given, "step_sizes")
-    if sizes.size < 2 or np.unique(sizes).size < sizes.size:
+    if sizes.size < 2 or (np.diff(np.sort(sizes)) <= 1e-6 * np.sort(sizes)[:-1]).any():
         raise InputError("step_sizes must hold two or more steps, all different.")
     if sizes.min() <= 0 or sizes.max() > length:
         raise InputError(f"step_sizes must be positive, and at most the span of {length:g}.")

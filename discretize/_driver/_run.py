@@ -104,7 +104,8 @@ def run(
     """
     scheme = as_scheme(scheme)
     if not isinstance(flow, Flow):
-        raise InputError(f"run needs a flow, such as BregmanFlow(problem), not {type(flow)}.")
+        kind = type(flow).__name__
+        raise InputError(f"run needs a flow, such as BregmanFlow(problem), not a {kind}.")
     options = Options(
         callback,
         None if stride is None else as_count(stride, "stride"),

@@ -37,7 +37,7 @@ def stall(oracle: Oracle, first: State, marks: list[Mark], s: State, k: int) -> 
     now = Mark.of(oracle, s, k)
     before = marks[-1 if k >= 1.5 * marks[-1].k else -2]
     # The slowest sound growth is that of √k, for subgradients or above the ceiling.
-    is_slow = now.A <= before.A * (k / before.k) ** 0.25
+    is_slow = np.log(now.A / before.A) <= np.log(k / before.k) / 4
     is_outside = np.ptp([mark.violation for mark in (*marks[-3:], now)]) < 0.2 * now.violation
     if not (is_slow or is_outside):
         return ""
