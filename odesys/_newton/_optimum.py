@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._arrays import Array
-from .._errors import ConvergenceError, InfeasibleError, InputError, UnboundedError
+from .._errors import ConvergenceError, InfeasibleError, InputError, OdesysWarning, UnboundedError
+from .._warn import warn
 from ._descend import Budget, Goal
 from ._explain import explain, row_name
 from ._fit import fit_multipliers
@@ -97,4 +98,21 @@ def _given(problem: Problem, geometry: Geometry | None) -> Optimum:
     zeros = np.zeros(active.size)
     with np.errstate(all="ignore"):
         multipliers[active] = fit_multipliers(gradient, J[active], zeros, 1 + np.abs(x), zeros > 0)
+        if problem._structure.smooth and _plainly_falls(task, x):
+            warn(
+                "x_star is not a minimizer, so distances and gaps measured from it are wrong; "
+                "correct it, or leave it out to have it computed.",
+                OdesysWarning,
+            )
     return Optimum(x if geometry is None else _onto(geometry, x), value, multipliers[: problem.m])
+
+
+def _plainly_falls(task: Task, x: Array) -> bool:
+    """Say whether the optimality conditions fail by more than an error of 1% in `x` explains."""
+    g, J, gradient, reach = task.constraints(x), task.jacobian(x), task.gradient(x), 1 + np.abs(x)
+    lam = fit_multipliers(gradient, J, g, reach, np.zeros(g.size, dtype=bool))
+    r = gradient + lam @ J
+    near = x - 0.01 * reach * np.sign(r)
+    change = task.gradient(near) + lam @ task.jacobian(near) - r
+    excused = (np.abs(change) + 0.01 * np.abs(gradient)) @ reach
+    return bool(np.abs(r) @ reach + lam @ np.abs(g) > excused)

@@ -111,3 +111,17 @@ def test_given_minimizer_is_kept_and_completed():
         find_optimum(od.Problem(F, ["x2 <= x1"], x_star=[0, 1]))
     with pytest.raises(od.InputError, match="domain"):
         find_optimum(od.Problem(F, x_star=[0, 1]), od.Ball(0.5))
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "right", "wrong"),
+    [
+        ("x^2", [], [0.001], [5]),
+        ("x + y", ["x^2 + y^2 <= 1"], [-0.707, -0.707], [-1, 0]),
+        ("x^2 + y^2", ["3*x + 3*y >= 2"], [0.334, 0.334], [0.5, 0.5]),
+    ],
+)
+def test_a_given_point_that_is_no_minimizer_is_reported(objective, rows, right, wrong):
+    assert od.Problem(objective, rows, x_star=right).optimum().x == pytest.approx(right)
+    with pytest.warns(od.OdesysWarning, match="not a minimizer"):
+        od.Problem(objective, rows, x_star=wrong).optimum()
