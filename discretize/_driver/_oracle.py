@@ -101,12 +101,14 @@ class Oracle:
         self.counts[1] += 2
         curvature = float(np.nan_to_num(change / np.linalg.norm(shift), posinf=0.0))
         noise = 4 * EPS * (slope + curvature * size) * size
-        # A·noise is the rounding of the energy, and relatively that of an active margin.
-        # More of it is borne to bring the slack 1/A down.
+        # A·noise is the rounding of the energy. More of it is borne to bring the slack 1/A down.
         ceiling = max(1e8, 100 / (tol or 1))
         if noise > 1e-200:
-            bearable = 1e-3 * (1.0 if self.problem.m else max(1.0, size**2))
-            ceiling = min(max(ceiling, 1e-7 * max(1.0, size**2) / noise), bearable / noise)
+            swamped = max(1.0, size**2) / noise
+            ceiling = min(max(ceiling, 1e-7 * swamped), 1e-3 * swamped)
+        if self.problem.m and slope > 1e-200:
+            # An active margin is 1/λ, with λ like the slope, and must stay above its rounding.
+            ceiling = min(ceiling, 1e-3 / (4 * EPS * slope * size))
         self.scales = Scales(1 / (max(curvature, 1e-3 * slope / size) or 1.0), noise, ceiling)
 
     def _value(self, x: Array, A: float, margins: Array) -> float:

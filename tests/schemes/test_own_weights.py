@@ -241,3 +241,8 @@ def test_gm_takes_no_vast_first_budget_in_the_orthant():
     problem = od.Problem("x^2/2 + 2*x*y + 5*y^2/2 - 4*x")
     run = dz.run(dz.GM(), od.BregmanFlow(problem, od.Orthant()), [1, 1], steps=500)
     assert run.z.max() < 100 and run.distance[-1] < 0.1
+
+
+def test_a_slack_constraint_does_not_hold_back_agm1_far_from_the_origin():
+    problem = od.Problem("(x - y)^2 + (x + y - 2e5)^2/1e5", ["x >= -1"])
+    assert dz.run(dz.AGM1(), od.BregmanFlow(problem), [0, 0], steps=50).distance[-1] < 1e-2
