@@ -105,9 +105,14 @@ def quadratic_ray(model: Model, point: Point) -> Array | None:
     if found is None:
         return None
     ray = found[0] * (np.abs(found[0]) > 1e-10 * model.unit)
-    inside = (cone @ ray <= 1e-13 * (abs(cone) @ np.abs(ray))).all()
-    falls = q @ ray < -1e-9 * (np.abs(q) @ np.abs(ray))
-    return ray / np.abs(ray).max() if inside and falls else None
+    # Entries that are only the solver's error break their rows; the rest may still be a ray.
+    for _ in range(30):
+        broken = ~(cone @ ray <= 1e-13 * (abs(cone) @ np.abs(ray)))
+        if not broken.any():
+            falls = q @ ray < -1e-9 * (np.abs(q) @ np.abs(ray))
+            return ray / np.abs(ray).max() if falls else None
+        ray[broken @ abs(cone) > 0] = 0.0
+    return None
 
 
 def _solve(task: Task, x: Array | None) -> tuple[Array, Array, bool] | None:
