@@ -179,13 +179,13 @@ def test_a_hessian_from_differences_excuses_no_slope_far_out(angle):
     assert not dz.minimize(unbounded, [1, 2], maxiter=60).success
 
 
-@pytest.mark.parametrize("centre", [1e5, 1e6, 1e7])
+@pytest.mark.parametrize("centre", [1e7, 1e8])
 def test_a_gradient_from_differences_is_not_trusted_far_from_the_origin(centre):
     def f(x):
         return np.logaddexp(3 * (x[0] - centre), centre - x[0]) + (x[0] - centre) ** 2 / 20
 
     best = dz.minimize(od.Problem("log(exp(3*x) + exp(-x)) + x^2/20")).fun
-    result = dz.minimize(f, [centre + 2], maxiter=60)
+    result = dz.minimize(f, [centre + 2])
     assert not result.success or result.fun == pytest.approx(best, abs=1e-6)
 
 
