@@ -246,4 +246,4 @@ def test_gm_takes_no_vast_first_budget_in_the_orthant():
 def test_a_slack_constraint_does_not_hold_back_agm1_far_from_the_origin():
     problem = od.Problem("(x - y)^2 + (x + y - 2e5)^2/1e5", ["x >= -1"])
     run = dz.run(dz.AGM1(growth=1.3), od.BregmanFlow(problem), [0, 0], steps=100)
-    assert run.distance[-1] < 1
+    assert run.distance[-1] < 1e-5
