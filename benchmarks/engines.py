@@ -1,4 +1,4 @@
-"""Every figure of docs/performance.md, in one run of about ten minutes.
+"""Every figure of docs/performance.md, in one run of under ten minutes.
 
 pip install ".[fast]" diffrax
 pip install --only-binary :all: heyoka
@@ -20,6 +20,7 @@ import peers
 from peers import Case
 from sparse_scaling import matrices as sparse_qp
 
+import discretize as dz
 import odesys as od
 
 HERE = Path(__file__).parent
@@ -171,6 +172,19 @@ def memory():
     print("To A = 1e6 with 1,000 outputs: {:.1f} s, peak {:.0f} MB".format(*in_new_process(code)))
 
 
+def schemes():
+    print("20,000 steps of a scheme on the tight problem, t from 1 to 4")
+    flow = od.BregmanFlow(TIGHT.problem)
+    for scheme in (dz.AGM2(), dz.GM(), dz.Leapfrog()):
+        run = partial(dz.run, scheme, flow, [0.5, 0], (1, 4), steps=20_000, progress=False)
+        runs = [partial(run, engine=engine) for engine in ("numba", "numpy")]
+        difference = np.abs(runs[0]().x - runs[1]().x).max()
+        fast, slow = least_times(runs)
+        print(
+            f"  {scheme.label}: numba is {slow / fast:.0f} x as fast, x differs by {difference:.0e}"
+        )
+
+
 def sparse():
     subprocess.run([sys.executable, HERE / "sparse_scaling.py"], check=True)
 
@@ -180,7 +194,8 @@ def sweep():
 
 
 PARTS = {
-    part.__name__: part for part in (accuracy, compiling, memory, speed, matrices, sparse, sweep)
+    part.__name__: part
+    for part in (accuracy, compiling, memory, speed, matrices, schemes, sparse, sweep)
 }
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import numpy as np  # noqa: E402
 import discretize as dz  # noqa: E402
 import odesys as od  # noqa: E402
 
-REPEATS = 2
+REPEATS = 5
 # name: (members, t_span, options)
 CASES = {
     "scipy engine": (16, (0, 15), {"engine": "scipy"}),
