@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _BARRIER = sp.Dummy("c", positive=True)
 
 
-@lru_cache(maxsize=4096)
+@cache
 def _symbol(role: str, index: int) -> sp.Symbol:
     """Give the same symbol each time, so that equal structures share one program."""
     return sp.Dummy(f"{role}{index:06}", real=True)

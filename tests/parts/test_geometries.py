@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import approx_fprime
+from scipy.special import j1
 
 import odesys as od
 
@@ -96,6 +97,16 @@ def test_h_is_matched_to_the_problem_by_name():
         np.testing.assert_allclose(flow.geometry.gradient(np.ones(2)), [10, 2])
     with pytest.raises(od.InputError, match="each of its variables"):
         od.BregmanFlow(problem, od.Mirror("x^2"))
+
+
+def test_a_full_metric_with_thousands_of_entries():
+    n = 66
+    metric = np.eye(n) + 0.01
+    problem = od.Problem(" + ".join(f"x{i}^2/2" for i in range(n)))
+    flow = od.BregmanFlow(problem, od.Euclidean(metric))
+    sol = od.simulate(flow, np.ones(n), (0, 0.5), [0.5], engine="scipy")
+    root = 0.5 / np.sqrt(1 + 0.01 * n)  # the start is an eigenvector of the metric
+    np.testing.assert_allclose(sol.x[0], j1(2 * root) / root, atol=1e-8)
 
 
 def test_a_subclass_is_integrated_with_its_own_mirror_map(tight):
