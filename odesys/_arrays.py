@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import NDArray
 
 from ._errors import InputError
@@ -113,6 +114,11 @@ def as_span(value: Any) -> tuple[float, float]:
     if times.size != 2 or times[0] >= times[1]:
         raise InputError("t_span must be a pair (start, end) with start < end, such as (0, 30).")
     return float(times[0]), float(times[1])
+
+
+def dense(matrix: Any) -> Array:
+    """Give a dense or sparse matrix as an array."""
+    return matrix.toarray() if scipy.sparse.issparse(matrix) else np.asarray(matrix)
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

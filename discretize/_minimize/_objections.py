@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from odesys._arrays import Array, listing
+from odesys._arrays import Array, dense, listing
 from odesys._geometries import Geometry
-from odesys._newton._linear import dense
 from odesys._newton._solve import Outcome, Status
 from odesys._problems import Problem
 

@@ -104,6 +104,12 @@ class BregmanFlow(Flow):
         c, cs = self.barrier.parameters(np.asarray(weight)[..., None])
         return cs - c * self.problem.constraints(x)
 
+    def _slack(self, weight: Array) -> Array:
+        """Compute s at weights (k,); it is infinite where A = 0."""
+        c, cs = self.barrier.parameters(weight)
+        with np.errstate(divide="ignore"):
+            return np.divide(cs, c) + np.zeros_like(weight)
+
     def _barrier_gradient(self, x: Array, weight: float) -> Array:
         """Compute ∇Φ(x); NaN outside the barrier."""
         margins = self._margins(x, weight)

@@ -146,12 +146,6 @@ def _multipliers(flow: "BregmanFlow", result: "Result") -> Array:
     return np.divide(totals, weight - weight[0], out=pressure, where=weight > weight[0])
 
 
-def _slack(flow: "BregmanFlow", result: "Result") -> Array:
-    c, cs = flow.barrier.parameters(result.weight)
-    with np.errstate(divide="ignore"):
-        return np.divide(cs, c) + np.zeros_like(result.weight)
-
-
 def _is_run(result: "Result") -> bool:
     return hasattr(result, "on_clock")
 
@@ -161,7 +155,7 @@ TABLE: dict[str, Callable[["BregmanFlow", "Result"], Any]] = {
     "margin": lambda flow, result: np.exp(result.log_margin),
     "velocity": _velocity,
     "log_margin": _log_margin,
-    "slack": _slack,
+    "slack": lambda flow, result: flow._slack(result.weight),
     "multipliers": _multipliers,
     "paper_energy": paper_energy,
     "gap_bound": _gap_bound,

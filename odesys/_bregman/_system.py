@@ -141,9 +141,7 @@ class LogMarginSystem(System):
         x = x.copy()
         domain = flow.geometry.domain(problem.n)
         np.clip(x, domain.lower, domain.upper, out=x)
-        c, cs = flow.barrier.parameters(weight)
-        with np.errstate(divide="ignore"):
-            slack = np.broadcast_to(np.divide(cs, c), weight.shape)
+        slack = flow._slack(weight)
         rows = np.arange(len(x))
         for attempt in range(12):
             room = 2.0**attempt * 8 * _EPS * (1 + np.abs(x[rows]).max(axis=1))

@@ -1,6 +1,6 @@
 """The log-margin equations of a problem given as formulas, as one scalar program."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING, Any
@@ -90,21 +90,8 @@ def trace(flow: "BregmanFlow") -> tuple[Program, Array] | None:
         return None
     expressions = (formulas.gradient, formulas.constraints, *formulas.jacobian)
     symbols = tuple(formulas.symbols), tuple(formulas.parameters)
-    program = _program(*symbols, expressions, found[0], _Gauge(flow.geometry))
+    program = _program(*symbols, expressions, found[0], flow.geometry._gauge)
     return program, np.concatenate([formulas.values, found[1]])
-
-
-class _Gauge:
-    """A geometry as a cache key: its gauge depends on its class alone."""
-
-    def __init__(self, geometry: Geometry) -> None:
-        self.apply, self._kind = geometry._gauge, type(geometry)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Gauge) and self._kind is other._kind
-
-    def __hash__(self) -> int:
-        return hash(self._kind)
 
 
 @lru_cache(maxsize=64)
@@ -113,7 +100,7 @@ def _program(
     parameters: tuple[sp.Symbol, ...],
     expressions: tuple[tuple[sp.Expr, ...], ...],
     parts: Parts,
-    gauge: _Gauge,
+    gauge: Callable[[Any, Any], Any],
 ) -> Program:
     n, m = len(x), len(expressions[1])
     clock = _symbol("u", 0)  # a problem may have a variable called t
@@ -141,6 +128,6 @@ def _program(
     unit, pressure = name([shifted(sp.S.Zero)])[0], name([shifted(-log) for log in logs])
     v = name(z - np.array(x, dtype=object))
     du, dx, dw, dl, ds = rates(tuple(pace), (unit, pressure), v, (gradient, g, jacobian))
-    outputs, more = share([du, *dx, *gauge.apply(z, dw), *dl, *ds])
+    outputs, more = share([du, *dx, *gauge(z, dw), *dl, *ds])
     state = [clock, *x, *parts.duals, *logs, *sums]
     return Program([state, [*parameters, *parts.constants]], outputs, [*assignments, *more])

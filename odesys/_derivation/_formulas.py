@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 import sympy as sp
 
+from .._arrays import dense
 from .._errors import NotAvailableError
 from .._exact import exact
 
@@ -38,7 +39,7 @@ def formulas(
     entries = scipy.sparse.coo_array(qp.P)
     triples = zip(entries.row, entries.col, entries.data, strict=True)
     quadratic = sp.Add(*[exact(value) * x[i] * x[j] / 2 for i, j, value in triples])
-    rows = qp.G.toarray() if scipy.sparse.issparse(qp.G) else qp.G
+    rows = dense(qp.G)
     g = [_linear(row, x) - exact(bound) for row, bound in zip(rows, qp.h, strict=True)]
     return quadratic + _linear(qp.q, x) + exact(qp.constant), g
 

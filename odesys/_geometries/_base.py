@@ -125,7 +125,8 @@ class Geometry(Value, ABC):
         self.domain(len(variables))
         return self
 
-    def _gauge(self, z: Array, rate: Array) -> Array:
+    @staticmethod
+    def _gauge(z: Array, rate: Array) -> Array:
         """Remove from a rate of W the part that cannot move Z."""
         return rate
 

@@ -78,7 +78,8 @@ class Simplex(_Entropy):
         total = sp.Add(*[sp.exp(w) for w in symbols])
         return [sp.exp(w) / total for w in symbols]
 
-    def _gauge(self, z: Array, rate: Array) -> Array:
+    @staticmethod
+    def _gauge(z: Array, rate: Array) -> Array:
         # This keeps W = 1 + log Z. Otherwise W grows like A, and rtol·|W| swamps Z.
         return rate - (z * rate).sum()
 

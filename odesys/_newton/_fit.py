@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ._linear import TINY, NewtonSystem, dense, entries
+from .._arrays import Array, dense
+from ._linear import TINY, NewtonSystem, entries
 
 
 def fit_multipliers(gradient: Array, J: Any, g: Array, reach: Array, equal: Any) -> Array:

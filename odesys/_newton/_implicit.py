@@ -9,11 +9,11 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.linalg.lapack import dgesv
 
-from .._arrays import Array
+from .._arrays import Array, dense
 from .._errors import ConvergenceError
 from ._descend import Budget, Goal
 from ._kinks import is_tight, lift
-from ._linear import EPS, NewtonSystem, add, dense, prefers_dense
+from ._linear import EPS, NewtonSystem, add, prefers_dense
 from ._solve import Status, solve
 from ._task import Task
 

@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse.linalg import splu
 
-from .._arrays import Array
+from .._arrays import Array, dense
 
 EPS = float(np.finfo(float).eps)
 TINY = 1e-150  # its square and its reciprocal's are still normal numbers
@@ -17,11 +17,6 @@ _SMALL = 130
 # fill. So each threshold serves until the backward error passes the number beside it.
 _PIVOTING = ((0.0, 1e-9), (1e-3, 1e-5), (0.3, 0.0))
 _SYMMETRIC = {"SymmetricMode": True, "Equil": False}
-
-
-def dense(matrix: Any) -> Array:
-    """Give a dense or sparse matrix as an array."""
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 def entries(matrix: Any) -> Array:

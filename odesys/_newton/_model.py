@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
-from .._arrays import Array
-from ._linear import EPS, TINY, NewtonSystem, dense, entries, prefers_dense, stack
+from .._arrays import Array, dense
+from ._linear import EPS, TINY, NewtonSystem, entries, prefers_dense, stack
 from ._presolve import presolve
 from ._task import Task
 from ._units import natural_units

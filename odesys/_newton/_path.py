@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, dense
 from .._errors import ConvergenceError, InfeasibleError, UnboundedError
 from ._descend import Budget, Goal
 from ._explain import explain
 from ._kinks import is_tight, lift
-from ._linear import EPS, NewtonSystem, dense
+from ._linear import EPS, NewtonSystem
 from ._model import Model
 from ._solve import Status, solve
 from ._task import Task

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array, as_vector
+from .._arrays import Array, as_vector, dense
 from .._errors import InfeasibleError, InputError
 from .functions import UserFunction
 from .inputs import bound_label, empty_between, read_matrix
-from .model import Matrix, dense
+from .model import Matrix
 from .structure import Indices
 
 _DENSE_BOUNDS = 200

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array, as_count
+from .._arrays import Array, as_count, dense
 from .._errors import InputError, OdesysError
 from .blocks import Block, FunctionBlock, LinearBlock, read_constraints
 from .functions import UndefinedError, UserFunction
 from .inputs import read_bounds, read_variables
-from .model import Matrix, Model, Names, dense, frozen, numbered
+from .model import Matrix, Model, Names, frozen, numbered
 from .structure import Structure, find_structure, probe_points
 
 

@@ -8,10 +8,10 @@ import scipy.linalg
 import scipy.sparse
 from numpy.typing import NDArray
 
-from .._arrays import Array, listing
+from .._arrays import Array, dense, listing
 from .formulas import FormulaModel
 from .matrices import MatrixModel
-from .model import Matrix, Model, dense
+from .model import Matrix, Model
 from .structure import Indices, probe_points
 
 _DENSE_SIZE = 600

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array
+from .._arrays import Array, dense
 from .._errors import InputError
-from .model import Matrix, dense
+from .model import Matrix
 
 _STEP = np.finfo(float).eps ** (1 / 3)
 _UNDEFINED = object()

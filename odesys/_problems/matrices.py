@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from .._arrays import Array, as_number, as_vector, listing
+from .._arrays import Array, as_number, as_vector, dense, listing
 from .._errors import InfeasibleError, InputError
 from .inputs import bound_label, bound_rows, read_matrix, read_sides, read_variables
-from .model import Matrix, Model, Names, dense, frozen, numbered
+from .model import Matrix, Model, Names, frozen, numbered
 from .structure import Indices, Structure, find_structure
 
 # Beyond this many entries, rows for the bounds would outweigh a dense problem's own matrices.

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import scipy.sparse
 
 from .._arrays import Array
@@ -98,8 +97,3 @@ def frozen(matrix: Matrix) -> Matrix:
     else:
         matrix.flags.writeable = False
     return matrix
-
-
-def dense(matrix: Matrix) -> Array:
-    """Give a matrix as an ndarray."""
-    return matrix.toarray() if scipy.sparse.issparse(matrix) else np.asarray(matrix)

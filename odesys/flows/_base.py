@@ -6,10 +6,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.sparse
 import sympy as sp
 
-from .._arrays import Array, as_number
+from .._arrays import Array, as_number, dense
 from .._bregman._flow import _part
 from .._codegen import Program
 from .._derivation import Derivation
@@ -280,7 +279,7 @@ def is_strongly_convex(flow: Any, mu: float, x: Array) -> bool:
         return True
     with np.errstate(all="ignore"):
         parts = flow.problem.hessian(x), flow.geometry.mirror_jacobian(flow.geometry.gradient(x))
-        hessian, inverse = (p.toarray() if scipy.sparse.issparse(p) else p for p in parts)
+        hessian, inverse = map(dense, parts)
         excess = inverse @ hessian @ inverse - mu * inverse
     if not np.isfinite(excess).all():
         return True

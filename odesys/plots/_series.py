@@ -197,7 +197,7 @@ def _frame_energy(ax: Axes, curves: Sequence[tuple[Result, Array, Array]]) -> No
     if any(np.isinf(y[0]) for _, _, y in curves):  # the paper's energy, coming from infinity
         shown = np.concatenate([y[t >= t[0] + (t[-1] - t[0]) / 10] for _, t, y in curves])
         shown = np.append(shown[np.isfinite(shown)], curves[0][2][0])
-        ax.set_ylim(shown.min() - np.ptp(shown) / 20, shown.max() + np.ptp(shown) / 20)
+        _limit(ax, shown.min(), shown.max())
         return
     low, high = ax.dataLim.intervaly
     if high - low < 1e-7 * abs(high):  # conserved: integration error must not look like a trend
